@@ -1,0 +1,54 @@
+"""What an engine is given, and what it hands back."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from rms_ot._arrays import Floats, Ints
+
+
+class Problem(NamedTuple):
+    """A validated problem. The arrays may be the caller's own: never write to them."""
+
+    x: Floats  # (n, d), finite, C order, 1 <= d <= 3
+    y: Floats  # (m, d)
+    a: Floats  # (n,), non-negative with a positive total
+    b: Floats  # (m,), with the same total up to rounding
+    is_assignment: bool  # equal sizes and uniform weights: the plan must be a permutation
+
+
+class Settings(NamedTuple):
+    """How to solve."""
+
+    eps: float
+    seed: int
+    threads: int
+    report: Callable[[float], None]  # takes the share of the work done, from 0 to 1
+
+
+class Plan(NamedTuple):
+    """A sparse plan: ``mass[k]`` moves from ``x[rows[k]]`` to ``y[cols[k]]``. No pair repeats."""
+
+    rows: Ints
+    cols: Ints
+    mass: Floats
+
+
+class Certificate(NamedTuple):
+    """A plan's cost, and feasible potentials that bound the optimum from below."""
+
+    cost: float
+    lower_bound: float
+    u: Floats
+    v: Floats
+
+    def proves(self, eps: float) -> bool:
+        """Whether the cost is within a factor ``1 + eps`` of the optimum."""
+        return self.cost <= (1.0 + eps) * self.lower_bound
+
+
+class Solution(NamedTuple):
+    """An engine's answer, in the problem's point order and units."""
+
+    plan: Plan
+    certificate: Certificate
+    stats: dict[str, object]

@@ -1,0 +1,73 @@
+"""The result of a solve."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot._problem import Solution
+
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
+
+
+class AccuracyWarning(UserWarning):
+    """Float64 could not prove the gap that was asked for. The result holds the gap it did prove."""
+
+
+class Transport:
+    """A transport plan with a proof of its accuracy. Made by ``solve``; the constructor is private.
+
+    Attributes:
+        cost: Sum of plan times squared distance, as ``ot.emd2`` gives.
+        lower_bound: Proven: ``lower_bound <= optimum <= cost``.
+        potentials: ``(u, v)`` with ``u[i] + v[j] <= |x[i] - y[j]|**2`` for every pair.
+            ``a @ u + b @ v`` is the lower bound, up to rounding.
+        stats: Work counts. The keys depend on the engine.
+    """
+
+    def __init__(self, solution: Solution, is_assignment: bool) -> None:
+        certificate = solution.certificate
+        self.cost: float = certificate.cost
+        self.lower_bound: float = certificate.lower_bound
+        self.potentials: tuple[Floats, Floats] = (certificate.u, certificate.v)
+        self.stats: dict[str, Any] = solution.stats
+        self._entries = solution.plan
+        self._is_assignment = is_assignment
+
+    @property
+    def distance(self) -> float:
+        """The 2-Wasserstein distance: the square root of the cost."""
+        return math.sqrt(self.cost)
+
+    @property
+    def gap(self) -> float:
+        """``cost / lower_bound - 1``, or 0 when both are 0."""
+        if self.lower_bound > 0.0:
+            return self.cost / self.lower_bound - 1.0
+        return 0.0 if self.cost == self.lower_bound else math.inf
+
+    @cached_property
+    def plan(self) -> "coo_array":
+        """The sparse (n, m) plan, in the caller's point order."""
+        from scipy.sparse import coo_array
+
+        rows, cols, mass = self._entries
+        return coo_array((mass, (rows, cols)), shape=tuple(map(len, self.potentials)))
+
+    @cached_property
+    def matching(self) -> Ints | None:
+        """With equal sizes and uniform weights, ``x[i]`` goes to ``y[matching[i]]``; else None."""
+        if not self._is_assignment:
+            return None
+        matching = np.empty(len(self._entries.rows), np.int64)
+        matching[self._entries.rows] = self._entries.cols
+        return matching
+
+    def __repr__(self) -> str:
+        return (
+            f"Transport(distance={self.distance:.9g}, cost={self.cost:.9g}, "
+            f"lower_bound={self.lower_bound:.9g}, gap={self.gap:.2g})"
+        )
