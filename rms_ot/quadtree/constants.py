@@ -1,0 +1,69 @@
+"""Every constant of the algorithm, with practical values and the paper's own."""
+
+import math
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Constants:
+    """The first five fields set the accuracy; the others affect only speed.
+
+    Attributes:
+        mean_cost: The optimum's mean edge cost after scaling (A3).
+        subcell_exponent: Level i has smallest subcells of side
+            ``mu_i = 2 ** (i // 2 + subcell_exponent)``. Its non-local edges pay ``mu_i ** 2``.
+        sublevels: Quadtree levels below the integer lattice. No subcell is smaller than these.
+        grading: A box is a subcell once its side is at most this times its distance to the
+            boundary of the child that holds it.
+        separation: A box is well separated from another once its side is at most this times the
+            gap between them.
+        compressed: If false, every cell is sparse and each search runs on the points.
+        sparse_points: A cell is full if it has more than ``max(mu_i ** 2, sparse_points)`` points.
+        piece_locations: Pieces lie below level ``2 * i // 3`` if a typical piece would otherwise
+            have more distinct locations than this.
+        phases: The number of phases. ``None`` runs them until ``n ** (1/4)`` vertices are free.
+        stride: A round raises the free duals by this share of ``mean_cost`` or of their value,
+            whichever is more. Edges with more slack than that are left out of the round.
+    """
+
+    mean_cost: float
+    subcell_exponent: int
+    sublevels: int
+    grading: float
+    separation: float
+    compressed: bool = True
+    sparse_points: int = 64
+    piece_locations: float = 128
+    phases: int | None = None
+    stride: float = 0.5
+
+    @classmethod
+    def practical(cls, eps: float) -> "Constants":
+        """Values measured to give an error well under ``eps``."""
+        return cls(16.0, -2, 0, 0.5, 0.5)
+
+    @classmethod
+    def literal(cls, n: int, eps: float) -> "Constants":
+        """The paper's values, with c1 = 2. Its phases match nothing at sizes that fit a machine."""
+        log_delta = math.ceil(math.log2(2048 * n**3 / eps**2))
+        sublevels = math.ceil(2 * math.log2(log_delta / eps)) + 2
+        return cls(
+            mean_cost=256 / eps**2,
+            subcell_exponent=-sublevels,
+            sublevels=sublevels,
+            grading=eps / 144,
+            separation=eps / 36,  # two diagonals are then under eps / 12 of the gap
+            sparse_points=0,
+            piece_locations=math.inf,
+            phases=math.ceil(3 * math.log2(n) / 4),
+        )
+
+    def finer(self) -> "Constants":
+        """The values for another try: each source of error is at least halved."""
+        return replace(
+            self,
+            mean_cost=4 * self.mean_cost,
+            subcell_exponent=self.subcell_exponent - 1,
+            grading=self.grading / 2,
+            separation=self.separation / 2,
+        )

@@ -1,0 +1,128 @@
+"""A Q-feasible matching, its classes, and flipping augmenting paths (sections 4 and 5).
+
+A class is the matched edges of one representative pair. Every edge between its points is local,
+costs the same and is tight, so the matching is stored as each point's class and nothing more:
+any pairing inside the classes is Q-feasible with the same duals.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rms_ot._arrays import Ints
+from rms_ot._jit import inline_step, kernel
+from rms_ot.quadtree.graph import FREE_A, FREE_B, Graph, join_ring, leave_ring
+from rms_ot.quadtree.records import Records
+from rms_ot.quadtree.tree import Quadtree
+from rms_ot.quadtree.wspd import penalty, representative_pair
+
+# ``a`` and ``b`` are boxes, ``cost`` is d_Q, and ``size`` counts points. In a graph, class k is
+# node 2n + k, and has the dual of its points of B.
+CLASS = np.dtype([(name, "i8") for name in ("a", "b", "level", "cost", "size", "next")])
+_UNUSED = -1  # the entry of ``first_class`` that starts the list of empty classes
+
+
+class Matching(NamedTuple):
+    """A matching and its duals. While a round runs, its graph holds the current kinds and duals."""
+
+    dual: Ints  # per point: |y|, where y <= 0 on A and y >= 0 on B
+    kind: Ints  # per point: its class, FREE_A or FREE_B
+    classes: Records
+    first_class: Ints  # per box of A: the start of a list through ``next``, which ends at -1
+
+
+def empty_matching(n: int, tree: Quadtree) -> Matching:
+    """No edges and zero duals."""
+    classes = np.zeros(n, CLASS)
+    classes["next"] = np.arange(n) - 1
+    first_class = np.full(len(tree.boxes) + 1, -1)
+    first_class[_UNUSED] = n - 1
+    return Matching(np.zeros(2 * n, np.int64), np.repeat([FREE_A, FREE_B], n), classes, first_class)
+
+
+def matched_pairs(matching: Matching) -> tuple[Ints, Ints]:
+    """The ends of the matched edges: each class pairs its points in Morton order."""
+    matched = np.flatnonzero(matching.kind >= 0)
+    a, b = (side[np.argsort(matching.kind[side], kind="stable")] for side in np.split(matched, 2))
+    return a, b
+
+
+@kernel
+def enrol(graph: Graph, rosters: Records, classes: Records, leaf_level: Ints, points: Ints) -> None:
+    """Link matched points to their classes, and give the classes their duals.
+
+    A class's roster lists all its points of A. Its ring has points only within a sparse cell.
+    """
+    n = len(classes)
+    for index in range(len(points)):
+        point = points[index]
+        kind = graph.nodes[point].kind
+        if point < n:
+            join_ring(rosters, point, 2 * n + kind)
+        else:
+            graph.nodes[2 * n + kind].dual = graph.nodes[point].dual
+        if classes[kind].level <= leaf_level[point]:
+            join_ring(graph.rings, point, 2 * n + kind)
+
+
+@inline_step
+def _close_class(matching: Matching, rings: Records, kind: int) -> None:
+    classes, first_class = matching.classes, matching.first_class
+    node = 2 * len(classes) + kind
+    while rings[node].next != node:
+        leave_ring(rings, rings[node].next + 0)
+    before = first_class[classes[kind].a]
+    if before == kind:
+        first_class[classes[kind].a] = classes[kind].next
+    else:
+        while classes[before].next != kind:
+            before = classes[before].next
+        classes[before].next = classes[kind].next
+    classes[kind].next, first_class[_UNUSED] = first_class[_UNUSED], kind
+
+
+@inline_step
+def _class_of_pair(matching: Matching, box_a: int, box_b: int) -> int:
+    """The class of a representative pair, opened empty if there was none."""
+    classes, first_class = matching.classes, matching.first_class
+    kind = first_class[box_a]
+    while kind >= 0 and classes[kind].b != box_b:
+        kind = classes[kind].next
+    if kind < 0:
+        kind = first_class[_UNUSED]
+        first_class[_UNUSED] = classes[kind].next
+        classes[kind].next, first_class[box_a] = first_class[box_a], kind
+        classes[kind].a, classes[kind].b = box_a, box_b
+    return kind
+
+
+@kernel
+def flip(tree: Quadtree, matching: Matching, graph: Graph, rosters: Records, paths: Ints) -> int:
+    """Match the non-local edges ``paths[2k], paths[2k + 1]``; return the sum of their penalties.
+
+    An edge that joins a class adopts its duals, and one that opens a class takes the penalty off
+    y(a). Either way no y rises, so the matching stays Q-feasible.
+    """
+    nodes, classes = graph.nodes, matching.classes
+    for index in range(len(paths)):
+        point = paths[index]
+        kind = nodes[point].kind + 0
+        if kind >= 0:
+            leave_ring(graph.rings, point)
+            leave_ring(rosters, point)
+            classes[kind].size -= 1
+            if classes[kind].size == 0:
+                _close_class(matching, graph.rings, kind)
+    penalties = 0
+    for index in range(0, len(paths), 2):
+        a, b = paths[index], paths[index + 1]
+        box_a, box_b, level, cost = representative_pair(tree, a, b)
+        kind = _class_of_pair(matching, box_a, box_b)
+        shared = nodes[2 * len(classes) + kind]
+        if classes[kind].size == 0:
+            classes[kind].level, classes[kind].cost, shared.dual = level, cost, nodes[b].dual
+        classes[kind].size += 2
+        nodes[a].kind = nodes[b].kind = kind
+        nodes[a].dual, nodes[b].dual = shared.dual - cost, shared.dual
+        penalties += penalty(tree, level)
+    return penalties

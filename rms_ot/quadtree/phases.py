@@ -1,0 +1,106 @@
+"""The algorithm of section 5: phases over active cells, then global searches."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rms_ot._arrays import Ints
+from rms_ot.quadtree.active_tree import ActiveTrees, active_trees
+from rms_ot.quadtree.constants import Constants
+from rms_ot.quadtree.graph import FREE_B
+from rms_ot.quadtree.matching import empty_matching, matched_pairs
+from rms_ot.quadtree.records import runs
+from rms_ot.quadtree.structure import Structure
+from rms_ot.quadtree.tree import LEVELS, shifted_quadtree
+
+# Active cells are independent, so small ones share a search until it spans this many points.
+_POINTS_PER_SEARCH = 256
+
+
+class Matcher:
+    """One run on one shift of the quadtree. It ends with a Q-optimal matching."""
+
+    def __init__(self, a: Ints, b: Ints, constants: Constants, rng: np.random.Generator) -> None:
+        self.n, self.constants = len(a), constants
+        self.tree, self.points = shifted_quadtree(a, b, constants, rng)
+        self.matching = empty_matching(self.n, self.tree)
+        self.free_dual = 0  # y of every free vertex of B, between rounds
+        self.counts: Counter[str] = Counter()
+        self.caps: list[int] = []
+        self.free_after_phase: list[int] = []
+
+    def run(self, report: Callable[[float], None]) -> Ints:
+        """Match every point, and return the partner in ``b`` of each point of ``a``."""
+        for level, cap in self._phases():
+            self._raise_free_duals(level, cap, self.constants, report)
+            self.caps.append(cap)
+            self.free_after_phase.append(len(self._free()))
+        self._global_searches(report)
+        a, b = matched_pairs(self.matching)
+        partner = np.empty(self.n, np.int64)
+        partner[self.points.origin[a]] = self.points.origin[b]
+        return partner
+
+    def _free(self) -> Ints:
+        return np.flatnonzero(self.matching.kind == FREE_B)
+
+    def _phases(self) -> Iterator[tuple[int, int]]:
+        """Each phase's level and cap, mu squared. A level that repeats the last cap is skipped."""
+        phases = self.constants.phases
+        for phase in itertools.count() if phases is None else range(phases):
+            if phases is None and len(self._free()) <= self.n**0.25:
+                return
+            level = phase + self.constants.sublevels
+            cap = 4 ** int(self.tree.log_mu[level])
+            if cap > max(self.free_dual, 1):  # no edge costs as little as 1
+                yield level, cap
+
+    def _global_searches(self, report: Callable[[float], None]) -> None:
+        """Hungarian searches on all the points through the WSPD, with no cap and no clusters."""
+        self._raise_free_duals(LEVELS, math.inf, replace(self.constants, compressed=False), report)
+
+    def _raise_free_duals(
+        self, level: int, cap: float, constants: Constants, report: Callable[[float], None]
+    ) -> None:
+        """Run rounds in the cells of ``level`` until the free duals reach the cap or none is left."""
+        free = self._free()
+        if not len(free):
+            return
+        trees, full_cells = active_trees(self.tree, self.points, free, level, constants)
+        self.counts.update(full_cells=full_cells)
+        mean_cost = constants.mean_cost * 4**constants.sublevels
+        while len(free) and self.free_dual < cap:
+            stride = math.ceil(constants.stride * max(mean_cost, self.free_dual))
+            self._round(trees, level, free, int(min(stride, cap - self.free_dual)))
+            matched, free = free[self.matching.kind[free] >= 0], self._free()
+            compressed = int((trees.group_of[0, matched] >= 0).sum())
+            plain = "global_augmentations" if cap == math.inf else "sparse_augmentations"
+            self.counts.update({"compressed_augmentations": compressed})
+            self.counts.update({plain: len(matched) - compressed})
+            report(1 - math.log1p(len(free)) / math.log1p(self.n))
+
+    def _round(self, trees: ActiveTrees, level: int, free: Ints, horizon: int) -> None:
+        """Raise the free duals by ``horizon`` in every active cell, matching all that allows."""
+        structure = Structure(self.tree, trees, self.matching, self.counts)
+        structure.build(horizon)
+        for points in self._by_active_cells(free, level):
+            sources, left = structure.free_vertices(points), horizon
+            while len(sources) and left > 0:
+                rise, paths = structure.hungarian_search(sources, left)
+                left -= rise
+                if len(paths):
+                    structure.augment(paths, left)
+                    sources = structure.still_free(sources)
+        structure.generate_duals()
+        self.free_dual += horizon
+        self.counts.update(rounds=1)
+
+    def _by_active_cells(self, free: Ints, level: int) -> list[Ints]:
+        """Split the free points of B between searches, keeping each active cell whole."""
+        start, _ = runs(self.points.code[free] >> min(2 * level, 62))
+        first_cells, _ = runs(free[start] // _POINTS_PER_SEARCH)
+        return np.split(free, start[first_cells[1:]])
