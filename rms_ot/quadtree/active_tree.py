@@ -11,22 +11,15 @@ import numpy as np
 from rms_ot._arrays import Bools, Ints
 from rms_ot._parallel import checkpoint
 from rms_ot.quadtree.constants import Constants
-from rms_ot.quadtree.records import Records, runs
+from rms_ot.quadtree.records import Records, integer_record, runs
 from rms_ot.quadtree.tree import ROOT_A, Points, Quadtree, find_subcells
 
-# ``visit`` is the last search that synced the cell.
-CELL = np.dtype(
-    [(name, "i4") for name in ("level", "depth", "is_full", "first_group", "stop_group", "visit")]
-)
+# ``synced`` and ``replanted`` are stamps, which keep a search from doing either twice.
+CELL = integer_record("level depth is_full first_group stop_group synced replanted")
 # A group is the points ``start:stop`` of one colour in one subcell of a cell. In a full cell it is
 # the union of the groups ``first_part:stop_part`` of the cell's children. Its clusters take the
 # first ``clusters`` of the slots from ``slot`` on, and there is a slot for each of its points.
-GROUP = np.dtype(
-    [
-        (name, "i4")
-        for name in ("cell", "start", "stop", "first_part", "stop_part", "slot", "clusters")
-    ]
-)
+GROUP = integer_record("cell start stop first_part stop_part slot clusters")
 
 
 class ActiveTrees(NamedTuple):

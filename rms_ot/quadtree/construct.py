@@ -8,7 +8,7 @@ and ends in an exit cluster (internal B, free or boundary A).
 from rms_ot._arrays import Ints
 from rms_ot._jit import inline_step, kernel, step
 from rms_ot.quadtree.active_tree import ActiveTrees
-from rms_ot.quadtree.dijkstra import dijkstra, push
+from rms_ot.quadtree.dijkstra import add_source, dijkstra
 from rms_ot.quadtree.graph import (
     FREE_B,
     INTERNAL,
@@ -93,11 +93,11 @@ def _append_edge(graph: Graph, head: int) -> None:
 def _append_internal_edges(graph: Graph, entry: int, horizon: int) -> None:
     """Join an entry cluster to each exit cluster within ``horizon`` of slack, at the net cost."""
     nodes, family = graph.nodes, graph.family
-    size, part = 0 * entry, family[entry].first_part + 0
+    size, part = int(0), int(family[entry].first_part)
     while part >= 0:
-        size = push(nodes, graph.heap, size, part, nodes[part].dual - nodes[entry].dual)
+        size = add_source(graph, size, part, nodes[part].dual - nodes[entry].dual, horizon)
         part = family[part].next_part
-    count, _ = dijkstra(graph, size, horizon, entry < 0)
+    count = dijkstra(graph, size, horizon)
 
     first_edge = graph.tally[0].edges
     for index in range(count):

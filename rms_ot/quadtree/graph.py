@@ -30,11 +30,11 @@ FREE_A, FREE_B, INTERNAL, NO_VERTEX = -1, -2, -3, -4
 NODE = np.dtype(
     [
         ("dual", "i8"),
-        ("distance", "i8"),  # UNREACHED between searches
+        ("distance", "i8"),  # UNREACHED unless a search holds it
         ("first_edge", "i4"),
         ("stop_edge", "i4"),
         ("kind", "i4"),
-        ("reached", "i4"),  # the last search at a root that settled it
+        ("slot", "i4"),  # in a heap
     ]
 )
 # The cluster hierarchy. Node 0 is a point of A, so 0 serves as "no cluster"; a list of parts,
@@ -44,7 +44,7 @@ FAMILY = np.dtype(
 )
 RING = np.dtype([("next", "i4"), ("previous", "i4")])
 EDGE = np.dtype([("node", "i4"), ("cost", "i8")])
-TALLY = np.dtype([(name, "i8") for name in ("edges", "relaxations", "sync_calls")])
+TALLY = np.dtype([(name, "i8") for name in ("edges", "relaxations", "sync_calls", "replantings")])
 
 
 class Graph(NamedTuple):
@@ -54,7 +54,7 @@ class Graph(NamedTuple):
     family: Records
     rings: Records
     edges: Records  # Construct appends; the first ``tally[0].edges`` are written
-    heap: Records  # as EDGE: a node and its key
+    heap: Records
     settled: Ints
     tally: Records
     first_cluster: int
@@ -139,7 +139,7 @@ def with_room(graph: Graph, room: int) -> Graph:
     nodes["stop_edge"] = np.cumsum(degree)
     nodes["first_edge"] = nodes["stop_edge"] - degree
     graph.tally["edges"] = len(live)
-    return graph._replace(edges=edges, heap=np.empty(len(edges) + len(nodes), EDGE))
+    return graph._replace(edges=edges)
 
 
 def lone_rings(count: int) -> Records:

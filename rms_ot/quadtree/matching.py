@@ -14,7 +14,7 @@ from rms_ot._jit import inline_step, kernel
 from rms_ot.quadtree.graph import FREE_A, FREE_B, Graph, join_ring, leave_ring
 from rms_ot.quadtree.records import Records
 from rms_ot.quadtree.tree import Quadtree
-from rms_ot.quadtree.wspd import penalty, representative_pair
+from rms_ot.quadtree.wspd import representative_pair
 
 # ``a`` and ``b`` are boxes, ``cost`` is d_Q, and ``size`` counts points. In a graph, class k is
 # node 2n + k, and has the dual of its points of B.
@@ -82,23 +82,36 @@ def _close_class(matching: Matching, rings: Records, kind: int) -> None:
 
 
 @inline_step
-def _class_of_pair(matching: Matching, box_a: int, box_b: int) -> int:
-    """The class of a representative pair, opened empty if there was none."""
-    classes, first_class = matching.classes, matching.first_class
-    kind = first_class[box_a]
-    while kind >= 0 and classes[kind].b != box_b:
-        kind = classes[kind].next
-    if kind < 0:
-        kind = first_class[_UNUSED]
-        first_class[_UNUSED] = classes[kind].next
-        classes[kind].next, first_class[box_a] = first_class[box_a], kind
-        classes[kind].a, classes[kind].b = box_a, box_b
+def _find_class(matching: Matching, pair: Records) -> int:
+    kind = matching.first_class[pair.a]
+    while kind >= 0 and matching.classes[kind].b != pair.b:
+        kind = matching.classes[kind].next
     return kind
 
 
 @kernel
-def flip(tree: Quadtree, matching: Matching, graph: Graph, rosters: Records, paths: Ints) -> int:
-    """Match the non-local edges ``paths[2k], paths[2k + 1]``; return the sum of their penalties.
+def classify(tree: Quadtree, matching: Matching, paths: Ints, pairs: Records, kinds: Ints) -> None:
+    """Write the representative pair of each edge of the paths, and its class so far or -1."""
+    for index in range(len(pairs)):
+        pair = pairs[index]
+        a, b = paths[2 * index], paths[2 * index + 1]
+        pair.a, pair.b, pair.level, pair.cost = representative_pair(tree, a, b)
+        kinds[index] = _find_class(matching, pair)
+
+
+@inline_step
+def _open_class(matching: Matching, pair: Records) -> int:
+    kind = matching.first_class[_UNUSED]
+    new = matching.classes[kind]
+    matching.first_class[_UNUSED] = new.next
+    new.next, matching.first_class[pair.a] = matching.first_class[pair.a], kind
+    new.a, new.b, new.level, new.cost = pair.a, pair.b, pair.level, pair.cost
+    return kind
+
+
+@kernel
+def flip(matching: Matching, graph: Graph, rosters: Records, paths: Ints, pairs: Records) -> None:
+    """Match the non-local edges ``paths[2k], paths[2k + 1]``, whose pairs are given.
 
     An edge that joins a class adopts its duals, and one that opens a class takes the penalty off
     y(a). Either way no y rises, so the matching stays Q-feasible.
@@ -113,16 +126,13 @@ def flip(tree: Quadtree, matching: Matching, graph: Graph, rosters: Records, pat
             classes[kind].size -= 1
             if classes[kind].size == 0:
                 _close_class(matching, graph.rings, kind)
-    penalties = 0
-    for index in range(0, len(paths), 2):
-        a, b = paths[index], paths[index + 1]
-        box_a, box_b, level, cost = representative_pair(tree, a, b)
-        kind = _class_of_pair(matching, box_a, box_b)
-        shared = nodes[2 * len(classes) + kind]
-        if classes[kind].size == 0:
-            classes[kind].level, classes[kind].cost, shared.dual = level, cost, nodes[b].dual
+    for index in range(len(pairs)):
+        a, b = nodes[paths[2 * index]], nodes[paths[2 * index + 1]]
+        kind = _find_class(matching, pairs[index])
+        if kind < 0:
+            kind = _open_class(matching, pairs[index])
+            nodes[2 * len(classes) + kind].dual = b.dual
         classes[kind].size += 2
-        nodes[a].kind = nodes[b].kind = kind
-        nodes[a].dual, nodes[b].dual = shared.dual - cost, shared.dual
-        penalties += penalty(tree, level)
-    return penalties
+        a.kind = b.kind = kind
+        b.dual = nodes[2 * len(classes) + kind].dual
+        a.dual = b.dual - classes[kind].cost

@@ -13,12 +13,8 @@ from rms_ot.quadtree.active_tree import ActiveTrees, active_trees
 from rms_ot.quadtree.constants import Constants
 from rms_ot.quadtree.graph import FREE_B
 from rms_ot.quadtree.matching import empty_matching, matched_pairs
-from rms_ot.quadtree.records import runs
 from rms_ot.quadtree.structure import Structure
 from rms_ot.quadtree.tree import LEVELS, shifted_quadtree
-
-# Active cells are independent, so small ones share a search until it spans this many points.
-_POINTS_PER_SEARCH = 256
 
 
 class Matcher:
@@ -75,7 +71,7 @@ class Matcher:
         mean_cost = constants.mean_cost * 4**constants.sublevels
         while len(free) and self.free_dual < cap:
             stride = math.ceil(constants.stride * max(mean_cost, self.free_dual))
-            self._round(trees, level, free, int(min(stride, cap - self.free_dual)))
+            self._round(trees, int(min(stride, cap - self.free_dual)))
             matched, free = free[self.matching.kind[free] >= 0], self._free()
             compressed = int((trees.group_of[0, matched] >= 0).sum())
             plain = "global_augmentations" if cap == math.inf else "sparse_augmentations"
@@ -83,24 +79,12 @@ class Matcher:
             self.counts.update({plain: len(matched) - compressed})
             report(1 - math.log1p(len(free)) / math.log1p(self.n))
 
-    def _round(self, trees: ActiveTrees, level: int, free: Ints, horizon: int) -> None:
+    def _round(self, trees: ActiveTrees, horizon: int) -> None:
         """Raise the free duals by ``horizon`` in every active cell, matching all that allows."""
         structure = Structure(self.tree, trees, self.matching, self.counts)
         structure.build(horizon)
-        for points in self._by_active_cells(free, level):
-            sources, left = structure.free_vertices(points), horizon
-            while len(sources) and left > 0:
-                rise, paths = structure.hungarian_search(sources, left)
-                left -= rise
-                if len(paths):
-                    structure.augment(paths, left)
-                    sources = structure.still_free(sources)
+        while len(paths := structure.hungarian_search()):
+            structure.augment(paths)
         structure.generate_duals()
         self.free_dual += horizon
         self.counts.update(rounds=1)
-
-    def _by_active_cells(self, free: Ints, level: int) -> list[Ints]:
-        """Split the free points of B between searches, keeping each active cell whole."""
-        start, _ = runs(self.points.code[free] >> min(2 * level, 62))
-        first_cells, _ = runs(free[start] // _POINTS_PER_SEARCH)
-        return np.split(free, start[first_cells[1:]])

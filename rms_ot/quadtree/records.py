@@ -10,6 +10,11 @@ from rms_ot._arrays import Ints
 Records = Any
 
 
+def integer_record(names: str, width: str = "i4") -> np.dtype[np.void]:
+    """A record of integer fields, named by the words of ``names``."""
+    return np.dtype([(name, width) for name in names.split()])
+
+
 def spans(start: Ints, stop: Ints) -> Ints:
     """The ranges ``start[k]:stop[k]``, one after another."""
     length = stop - start

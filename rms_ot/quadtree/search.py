@@ -1,8 +1,10 @@
-"""The two halves of HungarianSearch (section 6.8.3): dual adjustment, and projecting paths.
+"""The dual adjustments of HungarianSearch (section 6.8.3), on the graphs of the roots.
 
-The adjustment runs on a root's associated graph. The projection then walks admissible edges
-backwards from the free points of A that it reached, keeping to what it reached, and syncs each
-cell as it enters. It returns a maximal set of disjoint paths, where the paper takes one.
+The search keeps its *forest* from one augmentation to the next: the nodes that admissible edges
+reach from the free vertices of B. Their duals all rise with a ``clock``, so a node in the forest
+stores in ``distance`` the time at which its ``dual`` was right. It waits in a heap for the time
+at which one of its edges out of the forest runs out of slack. Augment fells only the subtrees
+below what it changes. A class's ring is in the forest, or out of it, as a whole.
 """
 
 from typing import NamedTuple
@@ -12,158 +14,162 @@ import numpy as np
 from rms_ot._arrays import Ints
 from rms_ot._jit import inline_step, kernel
 from rms_ot.quadtree.active_tree import ActiveTrees
-from rms_ot.quadtree.dijkstra import dijkstra, push, raise_duals
-from rms_ot.quadtree.graph import FREE_A, FREE_B, Bridges, Graph, adjacency
-from rms_ot.quadtree.records import Records, spans
-from rms_ot.quadtree.sync import sync
+from rms_ot.quadtree.graph import FREE_A, FREE_B, UNREACHED, Graph
+from rms_ot.quadtree.heap import ENTRY, drop_first, push
+from rms_ot.quadtree.records import Records
 
-# A node's edges in, and its state in the walk. ``cursor`` is the next edge or roster entry to try,
-# if ``visit`` is the current search. ``closed`` is the last search that has used it or given it up.
-STOP = np.dtype(
-    [(name, "i4") for name in ("first_edge", "stop_edge", "in_root", "visit", "cursor", "closed")]
-)
+_STATE = np.dtype([(name, "i8") for name in ("clock", "waiting", "sinks")])
+_WORK_PER_SLICE = 1 << 22
 
 
-class Walk(NamedTuple):
-    """The residual graph on points, reversed, and the workspace of the projection."""
+class Forest(NamedTuple):
+    """The state of the search."""
 
-    stops: Records
-    edges: Records
-    rosters: Records  # per class, a ring of its points of A
-    trail: Ints
-    sinks: Ints
-    paths: Ints
+    parent: Ints
+    heap: Records  # of ``state[0].waiting`` nodes
+    queue: Ints
+    sinks: Ints  # the ``state[0].sinks`` free vertices of A in the forest
+    state: Records
 
 
-def reversed_residual_graph(
-    graph: Graph, trees: ActiveTrees, bridges: Bridges, rosters: Records
-) -> Walk:
-    """Reverse the bridge edges, and join the groups straight to their points."""
-    n, groups = len(trees.leaf_level) // 2, trees.groups
-    points = spans(groups["start"], groups["stop"])
-    group = np.repeat(graph.first_group + np.arange(len(groups)), groups["stop"] - groups["start"])
-    stops = np.zeros(len(graph.nodes), STOP)
-    edges = adjacency(
-        np.concatenate([np.where(points < n, points, group), bridges.head]),
-        np.concatenate([np.where(points < n, group, points), bridges.tail]),
-        np.concatenate([np.zeros(len(points), np.int64), bridges.cost]),
-        stops,
-        room=0,
-    )
-    in_root, first_box = stops["in_root"], graph.first_group + len(groups)
-    in_root[: 2 * n] = trees.group_of[0] < 0
-    in_root[graph.first_group : first_box] = trees.cells["depth"][groups["cell"]] == 0
-    in_root[first_box:] = in_root[bridges.members[bridges.first_member]]
-    trail, sinks, paths = (np.empty(size, np.int64) for size in (len(stops), n, 2 * n))
-    return Walk(stops, edges, rosters, trail, sinks, paths)
+def empty_forest(graph: Graph) -> Forest:
+    """A forest with no trees, at time 0."""
+    parent, queue, sinks = np.empty((3, len(graph.nodes)), np.int64)
+    return Forest(parent, np.empty(len(graph.nodes) + 1, ENTRY), queue, sinks, np.zeros(1, _STATE))
+
+
+@inline_step
+def catch_up(node: Records, clock: int) -> None:
+    """Bring a node's dual up to date, if it is in the forest."""
+    if node.distance != UNREACHED:
+        node.dual += clock - node.distance
+        node.distance = clock
+
+
+@inline_step
+def _wake(nodes: Records, forest: Forest, node: int, time: int) -> None:
+    forest.state[0].waiting = push(nodes, forest.heap, forest.state[0].waiting, node, time)
+
+
+@inline_step
+def _attach(nodes: Records, forest: Forest, node: int, parent: int, count: int) -> int:
+    state = forest.state[0]
+    nodes[node].distance, forest.parent[node], forest.queue[count] = state.clock, parent, node
+    if nodes[node].kind == FREE_A:
+        forest.sinks[state.sinks] = node
+        state.sinks += 1
+    return count + 1
 
 
 @kernel
-def adjust_duals(
-    graph: Graph, groups: Records, sources: Ints, limit: int, search: int, sinks: Ints
-) -> tuple[int, int]:
-    """Raise the free vertices of B until a path is admissible, but by at most ``limit``.
+def grow(graph: Graph, forest: Forest, horizon: int) -> bool:
+    """Run the clock until the forest holds a free vertex of A, but not past ``horizon``.
 
-    Returns the rise and the number of free points of A reached, which are written to ``sinks``.
+    Returns false if the slice ended first.
     """
-    nodes, size = graph.nodes, 0 * limit
-    for index in range(len(sources)):
-        size = push(nodes, graph.heap, size, sources[index], 0 * limit)
-    count, rise = dijkstra(graph, size, limit, size > 0)
-    found = 0
-    for index in range(count):
-        node = graph.settled[index]
-        nodes[node].reached = search
-        if nodes[node].kind == FREE_A:
-            start, stop = node, node + 1
-            if node >= graph.first_cluster:
-                group = groups[graph.family[node].group]
-                start, stop = group.start, group.stop
-            for point in range(start, stop):
-                if nodes[point].kind == FREE_A:
-                    sinks[found] = point
-                    found += 1
-    raise_duals(graph, count, rise)
-    return rise, found
+    nodes, edges, state, tally = graph.nodes, graph.edges, forest.state[0], graph.tally[0]
+    limit = tally.relaxations + _WORK_PER_SLICE
+    while state.waiting > 0 and forest.heap[1].key <= (state.clock if state.sinks else horizon):
+        if tally.relaxations > limit:
+            return False
+        state.clock = forest.heap[1].key
+        scanned = count = 0
+        while state.waiting > 0 and forest.heap[1].key == state.clock:
+            forest.queue[count] = forest.heap[1].node
+            count += nodes[forest.heap[1].node].distance != UNREACHED
+            state.waiting = drop_first(nodes, forest.heap, state.waiting)
+        while scanned < count:
+            node = forest.queue[scanned]
+            tail, classmate = nodes[node], int(graph.rings[node].next)
+            scanned += 1
+            if nodes[classmate].distance == UNREACHED:
+                count = _attach(nodes, forest, classmate, node, count)
+            catch_up(tail, state.clock)
+            least_slack = UNREACHED
+            for index in range(tail.first_edge, tail.stop_edge):
+                head = int(edges[index].node)
+                if nodes[head].distance == UNREACHED:
+                    slack = edges[index].cost - tail.dual + nodes[head].dual
+                    if slack == 0:
+                        count = _attach(nodes, forest, head, node, count)
+                    else:
+                        least_slack = min(least_slack, slack)
+            tally.relaxations += 1 + tail.stop_edge - tail.first_edge
+            if least_slack <= horizon - state.clock:
+                _wake(nodes, forest, node, state.clock + least_slack)
+    if state.sinks == 0:
+        state.clock = horizon
+    return True
 
 
 @inline_step
-def _sync_down_to(graph: Graph, trees: ActiveTrees, point: int, search: int) -> None:
-    """Bring a point's dual up to date: sync those of its cells that this search has not."""
-    depth = 0
-    while trees.group_of[depth, point] >= 0:
-        cell = trees.groups[trees.group_of[depth, point]].cell + 0
-        if trees.cells[cell].visit != search:
-            trees.cells[cell].visit = search
-            sync(graph, trees, cell)
-        depth += 1
-
-
-@inline_step
-def _candidate(graph: Graph, walk: Walk, node: int, search: int) -> int:
-    """The next node, not closed and not missed by the search, with an edge to this one; or -1.
-
-    A point of B is entered from its class, and a class from its points of A.
-    """
-    n, stop = len(walk.sinks), walk.stops[node]
-    is_class = 2 * n <= node < 3 * n
-    if n <= node < 2 * n:
-        shared = 2 * n + graph.nodes[node].kind
-        return -1 if walk.stops[shared].closed == search else shared
-    if stop.visit != search:
-        stop.visit = search
-        stop.cursor = walk.rosters[node].next if is_class else stop.first_edge
-    while stop.cursor != (node if is_class else stop.stop_edge):
-        graph.tally[0].relaxations += 1
-        tail = stop.cursor if is_class else walk.edges[stop.cursor].node
-        missed = walk.stops[tail].in_root != 0 and graph.nodes[tail].reached != search
-        if walk.stops[tail].closed != search and not missed:
-            return tail
-        stop.cursor = walk.rosters[tail].next if is_class else stop.cursor + 1
-    return -1
+def _detach(nodes: Records, forest: Forest, node: int, count: int) -> int:
+    if nodes[node].distance == UNREACHED:
+        return count
+    catch_up(nodes[node], forest.state[0].clock)
+    nodes[node].distance, forest.queue[count] = UNREACHED, node
+    return count + 1
 
 
 @kernel
-def project_paths(
-    graph: Graph, trees: ActiveTrees, walk: Walk, sinks: Ints, search: int
-) -> tuple[int, int]:
-    """Find disjoint admissible paths to the sinks; return the points written and the paths found.
-
-    ``walk.paths`` gets the two ends, A first, of each non-local edge. Between two such edges a path
-    crosses one class, by one local edge or three, so it is compact; the class hides which.
-    """
-    nodes, stops, trail, n = graph.nodes, walk.stops, walk.trail, len(walk.sinks)
-    written = paths = 0
-    for index in range(len(sinks)):
-        depth, tail = 0, sinks[index]
-        while True:
-            if 0 <= tail < 2 * n:
-                _sync_down_to(graph, trees, tail, search)
-            if tail < 0:
-                depth -= 1
-            elif depth == 0 or _is_admissible(graph, walk, tail, trail[depth - 1]):
-                stops[tail].closed, trail[depth] = search, tail
-                depth += 1
-            else:
-                stops[trail[depth - 1]].cursor += 1
-            if depth == 0 or nodes[trail[depth - 1]].kind == FREE_B:
-                break
-            tail = _candidate(graph, walk, trail[depth - 1], search)
-        paths += depth > 0
-        for position in range(depth):
-            if trail[position] < 2 * n:
-                walk.paths[written] = trail[position]
-                written += 1
-            else:
-                stops[trail[position]].closed = 0  # only points are used up
-    return written, paths
+def fell(graph: Graph, forest: Forest, changed: Ints) -> int:
+    """Take these nodes and all below them out of the forest; list them in ``forest.queue``."""
+    nodes, edges = graph.nodes, graph.edges
+    scanned = count = int(0)
+    for index in range(len(changed)):
+        count = _detach(nodes, forest, changed[index], count)
+    while scanned < count:
+        node = forest.queue[scanned]
+        scanned += 1
+        count = _detach(nodes, forest, int(graph.rings[node].next), count)
+        for index in range(nodes[node].first_edge, nodes[node].stop_edge):
+            if forest.parent[edges[index].node] == node:
+                count = _detach(nodes, forest, int(edges[index].node), count)
+        graph.tally[0].relaxations += 1 + nodes[node].stop_edge - nodes[node].first_edge
+    return count
 
 
 @inline_step
-def _is_admissible(graph: Graph, walk: Walk, tail: int, head: int) -> bool:
-    """Whether the edge at the cursor of ``head`` has no slack. Local edges never have any."""
-    n = len(walk.sinks)
-    if n <= head < 3 * n:
-        return True
-    cost = walk.edges[walk.stops[head].cursor].cost
-    return graph.nodes[tail].dual - graph.nodes[head].dual == cost
+def _stir(nodes: Records, forest: Forest, node: int) -> None:
+    """Have a node scanned now if it is in the forest, and plant it first if it is a source."""
+    clock = forest.state[0].clock
+    if nodes[node].kind == FREE_B and nodes[node].distance == UNREACHED:
+        nodes[node].distance, forest.parent[node] = clock, node
+    if nodes[node].distance != UNREACHED:
+        _wake(nodes, forest, node, clock)
+
+
+@kernel
+def replant(
+    graph: Graph, trees: ActiveTrees, forest: Forest, reverse: Records, edges_in: Records, bare: Ints
+) -> None:
+    """Plant the sources among nodes outside the forest, and wake the tails of edges into them.
+
+    Edges into a cluster or a group of B have no reverse list, but they all start in its piece.
+    """
+    nodes, n = graph.nodes, len(trees.leaf_level) // 2
+    graph.tally[0].replantings += 1
+    for position in range(len(bare)):
+        node, piece = bare[position], -1
+        if graph.first_cluster <= node < graph.first_group:
+            piece = trees.groups[graph.family[node].group].cell
+        elif 0 <= node - graph.first_group < len(trees.groups):
+            group = trees.groups[node - graph.first_group]
+            piece = group.cell if group.start >= n else -1
+        if piece < 0:
+            _stir(nodes, forest, node)
+            for index in range(reverse[node].first_edge, reverse[node].stop_edge):
+                tail = nodes[edges_in[index].node]
+                if tail.distance != UNREACHED:
+                    time = tail.distance + edges_in[index].cost - tail.dual + nodes[node].dual
+                    _wake(nodes, forest, int(edges_in[index].node), time)
+            graph.tally[0].relaxations += reverse[node].stop_edge - reverse[node].first_edge
+        elif trees.cells[piece].replanted != graph.tally[0].replantings:
+            cell = trees.cells[piece]
+            cell.replanted = graph.tally[0].replantings
+            for place in range(cell.first_group, cell.stop_group):
+                index = trees.groups_by_cell[place]
+                _stir(nodes, forest, graph.first_group + index)
+                first = graph.first_cluster + trees.groups[index].slot
+                for cluster in range(first, first + trees.groups[index].clusters):
+                    _stir(nodes, forest, cluster)

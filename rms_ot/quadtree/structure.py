@@ -9,8 +9,8 @@ from rms_ot._parallel import checkpoint
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.construct import construct
 from rms_ot.quadtree.graph import (
-    EDGE,
     FAMILY,
+    FREE_A,
     FREE_B,
     NO_VERTEX,
     NODE,
@@ -23,12 +23,14 @@ from rms_ot.quadtree.graph import (
     lone_rings,
     with_room,
 )
-from rms_ot.quadtree.matching import Matching, enrol, flip
+from rms_ot.quadtree.heap import ENTRY
+from rms_ot.quadtree.matching import Matching, classify, enrol, flip
+from rms_ot.quadtree.projection import project_paths, reversed_residual_graph
 from rms_ot.quadtree.records import spans
-from rms_ot.quadtree.search import adjust_duals, project_paths, reversed_residual_graph
+from rms_ot.quadtree.search import empty_forest, fell, grow, replant
 from rms_ot.quadtree.sync import sync_cells
 from rms_ot.quadtree.tree import Quadtree
-from rms_ot.quadtree.wspd import near_tight_pairs
+from rms_ot.quadtree.wspd import PAIR, near_tight_pairs
 
 _CELLS_PER_SLICE = 1024
 
@@ -46,9 +48,15 @@ class Structure:
         self.tree, self.trees, self.matching, self.counts = tree, trees, matching, counts
         self._search = 0
 
+    @property
+    def clock(self) -> int:
+        """How far the free vertices of B have risen in this round."""
+        return int(self.forest.state["clock"][0])
+
     def build(self, horizon: int) -> None:
         """Build: make the associated graphs of the Q-feasible matching, from the leaves up."""
         trees, matching, n = self.trees, self.matching, len(self.matching.classes)
+        self.horizon = horizon
         highest = matching.dual.copy()
         highest[n:] = np.where(trees.leaf_level[n:] >= 0, highest[n:] + horizon, 0)
         pairs, tests = near_tight_pairs(self.tree, highest)
@@ -60,65 +68,89 @@ class Structure:
         self.graph = self._unclustered_graph(bridges, first_group)
         checkpoint()
         self.walk = reversed_residual_graph(self.graph, trees, bridges, lone_rings(3 * n))
+        self.forest = empty_forest(self.graph)
         self._enrol(np.flatnonzero(matching.kind >= 0))
-        trees.groups["clusters"] = trees.cells["visit"] = 0
-        self._construct(np.arange(len(trees.cells)), horizon)
+        trees.groups["clusters"] = trees.cells["synced"] = trees.cells["replanted"] = 0
+        self._construct(np.arange(len(trees.cells)))
+        self._replant(np.flatnonzero((self.graph.nodes["kind"] == FREE_B) & (self.graph.family["cluster"] == 0)))
 
-    def free_vertices(self, points: Ints) -> Ints:
-        """The vertices of the roots' graphs that hold these free points of B."""
-        group = self.trees.group_of[0, points]
-        slots = self.trees.groups["slot"][np.unique(group[group >= 0])]
-        return np.concatenate([points[group < 0], self.graph.first_cluster + slots])
+    def hungarian_search(self) -> Ints:
+        """HungarianSearch, in all active cells at once: raise duals until a path is admissible.
 
-    def still_free(self, sources: Ints) -> Ints:
-        """Those of the free vertices that Augment has not used up."""
-        return sources[self.graph.nodes["kind"][sources] == FREE_B]
-
-    def hungarian_search(self, sources: Ints, limit: int) -> tuple[int, Ints]:
-        """HungarianSearch: raise all free vertices of some active cells, by at most ``limit``.
-
-        Returns the rise, and the ends of the non-local edges of disjoint admissible paths. There
-        is no path only if the rise is ``limit``.
+        Returns the ends of the non-local edges of disjoint admissible paths, A first. There are
+        none only if the clock has reached the horizon.
         """
         self._search += 1
-        graph, walk = self.graph, self.walk
-        rise, sinks = adjust_duals(
-            graph, self.trees.groups, sources, limit, self._search, walk.sinks
-        )
         checkpoint()
-        written, paths = project_paths(graph, self.trees, walk, walk.sinks[:sinks], self._search)
+        while not grow(self.graph, self.forest, self.horizon):
+            checkpoint()
+        written, paths = project_paths(
+            self.graph, self.trees, self.walk, self._sink_points(), self._search, self.clock
+        )
         self.counts.update(searches=1, augmentations=paths)
-        return rise, walk.paths[:written]
+        return self.walk.paths[:written]
 
-    def augment(self, paths: Ints, horizon: int) -> None:
+    def augment(self, paths: Ints) -> None:
         """Augment: flip the paths of the last search, and construct the affected cells again."""
-        penalties = flip(self.tree, self.matching, self.graph, self.walk.rosters, paths)
+        pairs, kinds = np.empty(len(paths) // 2, PAIR), np.empty(len(paths) // 2, np.int64)
+        classify(self.tree, self.matching, paths, pairs, kinds)
+        groups = self.trees.group_of[:, paths]
+        affected = np.unique(self.trees.groups["cell"][groups[groups >= 0]])
+
+        joined = len(self.matching.kind) + kinds[kinds >= 0]
+        changed = np.concatenate([paths, joined, self._sinks(), self._piece_clusters(affected)])
+        felled = fell(self.graph, self.forest, changed)
+        self.forest.state["sinks"] = 0
+        flip(self.matching, self.graph, self.walk.rosters, paths, pairs)
         self._enrol(paths)
-        self.counts.update(path_edges=len(paths) // 2, path_penalties=penalties)
-        if len(self.trees.cells):
-            groups = self.trees.group_of[:, paths]
-            self._construct(np.unique(self.trees.groups["cell"][groups[groups >= 0]]), horizon)
+        self._construct(affected)
+        self._replant(self.forest.queue[:felled])
+        penalties = np.exp2(2 * self.tree.log_mu[pairs["level"]]).sum()
+        self.counts.update(path_edges=len(pairs), path_penalties=int(penalties))
 
     def generate_duals(self) -> None:
         """GenerateDuals: sync every cell from the top, and store the Q-feasible matching."""
         cells = np.arange(len(self.trees.cells))
         for start in range(0, len(cells), _CELLS_PER_SLICE):
             checkpoint()
-            sync_cells(self.graph, self.trees, cells[start : start + _CELLS_PER_SLICE])
+            sync_cells(self.graph, self.trees, cells[start : start + _CELLS_PER_SLICE], self.clock)
         points = self.graph.nodes[: len(self.matching.dual)]
-        self.matching.dual[:], self.matching.kind[:] = points["dual"], points["kind"]
+        self.matching.dual[:] = points["dual"] + np.maximum(0, self.clock - points["distance"])
+        self.matching.kind[:] = points["kind"]
         for name in ("relaxations", "sync_calls"):
             self.counts[name] += int(self.graph.tally[name][0])
+
+    def _sinks(self) -> Ints:
+        return self.forest.sinks[: self.forest.state["sinks"][0]]
+
+    def _sink_points(self) -> Ints:
+        """The free points of A in the vertices that the search has reached."""
+        sinks = self._sinks()
+        is_point = sinks < self.graph.first_cluster
+        groups = self.trees.groups[self.graph.family["group"][sinks[~is_point]]]
+        points = np.concatenate([sinks[is_point], spans(groups["start"], groups["stop"])])
+        return points[self.graph.nodes["kind"][points] == FREE_A]
+
+    def _piece_clusters(self, cells: Ints) -> Ints:
+        """The clusters of those cells that are pieces."""
+        pieces = self.trees.cells[cells[self.trees.cells["depth"][cells] == 0]]
+        places = spans(pieces["first_group"], pieces["stop_group"])
+        groups = self.trees.groups[self.trees.groups_by_cell[places]]
+        return self.graph.first_cluster + spans(groups["slot"], groups["slot"] + groups["clusters"])
+
+    def _replant(self, bare: Ints) -> None:
+        replant(self.graph, self.trees, self.forest, self.walk.stops, self.walk.edges, bare)
 
     def _enrol(self, points: Ints) -> None:
         enrol(self.graph, self.walk.rosters, self.matching.classes, self.trees.leaf_level, points)
 
-    def _construct(self, cells: Ints, horizon: int) -> None:
+    def _construct(self, cells: Ints) -> None:
         self.counts.update(construct_calls=len(cells))
         cells = cells[::-1].astype(np.int64, order="C")
+        left = self.horizon - self.clock
         while len(cells):
             checkpoint()
-            done, room = construct(self.graph, self.trees, self.matching.classes, cells, horizon)
+            done, room = construct(self.graph, self.trees, self.matching.classes, cells, left)
             cells = cells[done:]
             if room:
                 self.graph = with_room(self.graph, room)
@@ -143,7 +175,7 @@ class Structure:
             family=np.zeros(len(nodes), FAMILY),
             rings=lone_rings(len(nodes)),
             edges=edges,
-            heap=np.empty(len(edges) + len(nodes), EDGE),
+            heap=np.empty(len(nodes) + 1, ENTRY),
             settled=np.empty(len(nodes), np.int64),
             tally=tally,
             first_cluster=3 * n,
