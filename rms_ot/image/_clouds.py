@@ -1,0 +1,52 @@
+"""Pictures as weighted point clouds."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from rms_ot._arrays import Floats
+from rms_ot._parallel import core_count, run_all
+from rms_ot.image._palette import merge_colors
+from rms_ot.image._picture import ImageLike, Picture, read
+from rms_ot.image._spaces import to_space
+
+Value = TypeVar("Value")
+
+DEFAULT_EPS = 0.01
+
+_LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601, as in Pillow's conversion to grey
+
+
+def read_both(
+    images: dict[str, ImageLike], convert: Callable[[Picture], Value], threads: object
+) -> list[Value]:
+    """Read and convert two images, keyed by argument name, side by side if threads allow."""
+    first, second = images.values()
+    # A Pillow image that is still unloaded must not be decoded by two threads at once.
+    workers = 1 if threads == 1 or first is second else core_count()
+    return run_all(lambda name: convert(read(images[name], name)), list(images), workers)
+
+
+def color_cloud(picture: Picture, space: str) -> tuple[Floats, Floats]:
+    """The distinct visible colours in ``space``, and their weights."""
+    colors, weights = merge_colors(picture)[:2]
+    if not weights.all():
+        colors, weights = colors[weights > 0], weights[weights > 0]
+    return to_space(colors, space), weights
+
+
+def pixel_cloud(picture: Picture) -> tuple[Floats, Floats]:
+    """The (column, row) of each pixel with some brightness, and its share of the brightness."""
+    colors = picture.colors
+    mass = np.zeros(colors.shape[:2])
+    for channel, share in enumerate(_LUMA if colors.shape[2] == 3 else (1.0,)):
+        mass += np.multiply(colors[..., channel], share, dtype=np.float64)
+    if picture.alpha is not None:
+        mass *= picture.alpha
+    rows, columns = np.nonzero(mass)
+    if len(rows) == 0:
+        raise ValueError(f"{picture.name} is all black, so it has no brightness to move")
+    points = np.empty((len(rows), 2))
+    points[:, 0], points[:, 1] = columns, rows
+    return points, mass[rows, columns] / mass.sum()

@@ -1,0 +1,80 @@
+"""Colour spaces: sRGB to CIELAB and back."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rms_ot._arrays import Floats
+from rms_ot._parallel import checkpoint
+
+SPACES = ("lab", "rgb", "ab")
+
+_XYZ_FROM_RGB = np.array(
+    [
+        [0.412453, 0.357580, 0.180423],
+        [0.212671, 0.715160, 0.072169],
+        [0.019334, 0.119193, 0.950227],
+    ]
+)
+_D65_WHITE = np.array([0.95047, 1.0, 1.08883])
+_RELATIVE_XYZ_FROM_RGB = _XYZ_FROM_RGB / _D65_WHITE[:, None]
+
+# CIELAB's cube root gives way to a straight line near black.
+_KNEE, _SLOPE, _OFFSET = 0.008856, 7.787, 16 / 116
+
+_BLOCK = 1 << 16
+
+
+def check_space(space: str) -> None:
+    """Refuse an unknown space."""
+    if space not in SPACES:
+        raise ValueError(f"space must be 'lab', 'rgb' or 'ab', not {space!r}")
+
+
+def blocks(count: int) -> list[slice]:
+    """Cut a range into pieces whose temporaries stay in cache."""
+    return [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
+
+
+def full_scale(dtype: np.dtype[Any]) -> int:
+    """The sample value of white."""
+    return int(np.iinfo(dtype).max) if dtype.kind == "u" else 1
+
+
+def to_unit(samples: NDArray[Any]) -> Floats:
+    """Samples as float64 in [0, 1]."""
+    return np.divide(samples, full_scale(samples.dtype), dtype=np.float64)
+
+
+def from_unit(values: Floats, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """The inverse of ``to_unit``."""
+    return (np.rint(values * full_scale(dtype)) if dtype.kind == "u" else values).astype(dtype)
+
+
+def to_space(colors: NDArray[Any], space: str) -> Floats:
+    """The coordinates in ``space`` of (n, 3) sRGB samples."""
+    if space == "rgb":
+        return to_unit(colors)
+    points = np.empty((len(colors), len(space)))
+    for block in blocks(len(colors)):
+        checkpoint()
+        points[block] = _lab_from_rgb(to_unit(colors[block]))[:, -len(space) :]
+    return points
+
+
+def _lab_from_rgb(rgb: Floats) -> Floats:
+    linear = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
+    # Unlike a BLAS product, einsum rounds a colour the same way wherever it stands in the array.
+    xyz = np.einsum("ij,nj->in", _RELATIVE_XYZ_FROM_RGB, linear)
+    x, y, z = np.where(xyz > _KNEE, np.cbrt(xyz), _SLOPE * xyz + _OFFSET)
+    return np.column_stack([116 * y - 16, 500 * (x - y), 200 * (y - z)])
+
+
+def rgb_from_lab(lab: Floats) -> Floats:
+    """The sRGB, clipped to [0, 1], of (n, 3) CIELAB colours."""
+    y = (lab[:, 0] + 16) / 116
+    roots = np.column_stack([y + lab[:, 1] / 500, y, y - lab[:, 2] / 200])
+    xyz = np.where(roots > np.cbrt(_KNEE), roots**3, (roots - _OFFSET) / _SLOPE)
+    linear = np.clip(xyz @ np.linalg.inv(_RELATIVE_XYZ_FROM_RGB).T, 0.0, 1.0)
+    return np.where(linear > 0.0031308, 1.055 * linear ** (1 / 2.4) - 0.055, 12.92 * linear)

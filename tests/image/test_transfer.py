@@ -1,0 +1,93 @@
+"""Colour transfer: the right palette, no banding, and the caller's own kind of image."""
+
+import numpy as np
+import pytest
+import torch
+from PIL import Image
+from skimage import color, data
+
+from rms_ot.image import color_distance, transfer_colors
+from rms_ot.image._transfer import fit_color_map
+
+SOURCE = data.astronaut()[::16, ::14]
+REFERENCE = data.coffee()[::14, ::18]
+
+
+@pytest.mark.parametrize("space", ["lab", "rgb", "ab"])
+def test_the_result_has_the_palette_of_the_reference(space):
+    result = transfer_colors(SOURCE, REFERENCE, space)
+    assert (result.shape, result.dtype) == (SOURCE.shape, SOURCE.dtype)
+    before = color_distance(SOURCE, REFERENCE, space)
+    assert color_distance(result, REFERENCE, space) < before / (2 if space == "ab" else 6)
+
+
+def test_the_chroma_plane_keeps_lightness():
+    muted = SOURCE // 2 + 64
+    result = transfer_colors(muted, REFERENCE // 2 + 64, "ab")
+    assert np.abs(color.rgb2lab(result) - color.rgb2lab(muted))[..., 0].mean() < 0.3
+
+
+def test_an_image_in_its_own_palette_is_unchanged():
+    np.testing.assert_array_equal(transfer_colors(SOURCE, SOURCE[::-1]), SOURCE)
+
+
+def test_a_shift_of_colours_is_recovered():
+    dark = SOURCE // 2
+    shifted = dark + np.array([90, 20, 50], np.uint8)
+    np.testing.assert_array_equal(transfer_colors(dark, shifted, "rgb", eps=0), shifted)
+
+
+def test_degenerate_palettes():
+    flat = np.full((5, 6, 3), (10, 200, 90), np.uint8)
+    assert (transfer_colors(SOURCE, flat) == flat[0, 0]).all()
+    np.testing.assert_allclose(
+        transfer_colors(flat, REFERENCE)[0, 0], REFERENCE.mean((0, 1)), atol=1
+    )
+    assert np.ptp(transfer_colors(SOURCE, REFERENCE[..., 0]), axis=2).max() == 0
+
+
+def test_the_steps_of_a_coarse_plan_are_smoothed_away():
+    ramp = np.linspace(0, 1, 2000)[:, None] * [1.0, 0.8, 0.5]
+    staircase = np.round(ramp * 32) / 32
+    mapped = fit_color_map(ramp, staircase, np.ones(2000))(ramp)
+    assert np.abs(np.diff(mapped, axis=0)).max() < np.diff(staircase, axis=0).max() / 20
+    assert np.abs(mapped - ramp).max() < 0.015
+
+
+def test_a_gradient_stays_smooth():
+    across, down = np.meshgrid(np.linspace(0.2, 0.6, 160), np.linspace(0.3, 0.7, 120))
+    sky = np.dstack([across, down, np.full_like(down, 0.9)])
+    result = transfer_colors(sky, data.chelsea()[::2, ::2]) * 255
+    bends = [np.abs(np.diff(result, 2, axis=axis)) for axis in (0, 1)]
+    assert max(np.quantile(bend, 0.99) for bend in bends) < 1
+    assert result.std(axis=(0, 1)).min() > 20
+
+
+def test_alpha_is_kept_and_hidden_pixels_have_no_say():
+    alpha = np.full(SOURCE.shape[:2], 255, np.uint8)
+    alpha[16:] = 0
+    result = transfer_colors(np.dstack([SOURCE, alpha]), REFERENCE)
+    np.testing.assert_array_equal(result[..., 3], alpha)
+    visible = transfer_colors(SOURCE[:16], REFERENCE)
+    np.testing.assert_allclose(result[:16, :, :3].astype(int), visible, atol=1)
+
+
+def test_the_result_is_the_kind_of_image_that_the_source_is(tmp_path):
+    expected = transfer_colors(SOURCE, REFERENCE, eps=0).astype(int)
+    Image.fromarray(SOURCE).save(path := tmp_path / "source.png")
+    for source in (path, Image.fromarray(SOURCE)):
+        result = transfer_colors(source, REFERENCE, eps=0)
+        assert isinstance(result, Image.Image)
+        np.testing.assert_array_equal(result, expected)
+
+    tensor = torch.tensor(SOURCE).permute(2, 0, 1)[None] / 255
+    untouched = tensor.clone()
+    result = transfer_colors(tensor, REFERENCE, eps=0)
+    assert (result.shape, result.dtype) == (tensor.shape, torch.float32)
+    np.testing.assert_allclose(result[0].permute(1, 2, 0) * 255, expected, atol=1)
+    assert torch.equal(tensor, untouched)
+
+    deep = transfer_colors(SOURCE * np.uint16(257), REFERENCE, eps=0)
+    assert deep.dtype == np.uint16
+    np.testing.assert_allclose(deep / 257, expected, atol=1)
+    assert transfer_colors(SOURCE[..., 0], REFERENCE).shape == SOURCE.shape
