@@ -1,0 +1,154 @@
+"""The distance matrix, on threads, processes and a Dask cluster."""
+
+import multiprocessing
+import pickle
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import ot
+import pytest
+import torch
+from distributed import Client, LocalCluster
+from scipy.spatial.distance import cdist
+
+from rms_ot import AccuracyWarning, _pairwise
+from rms_ot._pairwise import pairwise
+
+RNG = np.random.default_rng(0)
+CLOUDS = [RNG.random((10 + size, 2)) for size in range(4)] + [
+    (RNG.random((size, 2)), RNG.dirichlet(np.ones(size))) for size in (2, 9, 20)
+]
+BROKEN = [*CLOUDS[:3], np.array([[0.0, np.nan]])]
+
+
+def by_pot(rows, columns):
+    def distance(*pair):
+        (x, a), (y, b) = (c if isinstance(c, tuple) else (c, ot.unif(len(c))) for c in pair)
+        return np.sqrt(ot.emd2(a, b, cdist(x, y, "sqeuclidean")))
+
+    return np.array([[distance(row, column) for column in columns] for row in rows])
+
+
+class Courier(Executor):
+    """Runs each task at once, through pickle, and notes its size."""
+
+    def __init__(self):
+        self.sizes = []
+
+    def submit(self, function, *arguments):
+        parcel = pickle.dumps((function, arguments))
+        self.sizes.append(len(parcel))
+        function, arguments = pickle.loads(parcel)
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+def check_executor(executor):
+    np.testing.assert_allclose(
+        pairwise(CLOUDS, executor=executor), by_pot(CLOUDS, CLOUDS), atol=1e-7
+    )
+    rectangle = pairwise(CLOUDS[:2], CLOUDS[2:], executor=executor)
+    np.testing.assert_allclose(rectangle, by_pot(CLOUDS[:2], CLOUDS[2:]), rtol=1e-9)
+    with pytest.raises(ValueError, match=r"pair \(clouds\[0\], others\[3\]\)"):
+        pairwise(CLOUDS[:1], BROKEN, executor=executor)
+
+
+def test_local_threads():
+    check_executor(None)
+
+
+def test_thread_pool():
+    with ThreadPoolExecutor(2) as executor:
+        check_executor(executor)
+
+
+def test_process_pool():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        check_executor(executor)
+
+
+def test_dask_cluster():
+    # Even without a dashboard the scheduler serves status pages, by default on a fixed port.
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", **quiet) as cluster,
+        Client(cluster) as client,
+    ):
+        check_executor(client.get_executor(pure=False))
+
+
+@pytest.mark.parametrize("executor", [None, Courier()])
+def test_each_unordered_pair_is_solved_once_with_the_options(monkeypatch, executor):
+    calls, solve_pair = [], _pairwise._solve_pair
+
+    def noting(row, column, first, second, options):
+        calls.append((row, column, options["eps"]))
+        return solve_pair(row, column, first, second, options)
+
+    monkeypatch.setattr(_pairwise, "_solve_pair", noting)
+    matrix = pairwise(CLOUDS, executor=executor, eps=0.1)
+    assert sorted(calls) == [(i, j, 0.1) for i in range(7) for j in range(i + 1, 7)]
+    assert (matrix == matrix.T).all() and not matrix.diagonal().any()
+
+
+def test_a_task_carries_only_its_own_clouds():
+    clouds, courier = np.random.default_rng(1).random((25, 100, 2)), Courier()
+    pairwise(clouds, executor=courier)
+    assert max(courier.sizes) < clouds.nbytes / 2
+    assert sum(courier.sizes) < 6 * clouds.nbytes  # one task for each pair would send 24 times
+
+
+def test_a_lost_worker_names_its_pair_and_the_rest_is_cancelled():
+    futures = []
+
+    class Failing(Executor):
+        def submit(self, *task):
+            futures.append(Future())
+            if len(futures) == 2:
+                futures[-1].set_exception(ConnectionError("gone"))
+            return futures[-1]
+
+    with pytest.raises(RuntimeError, match=r"pair \(clouds\[0\], clouds\[2\]\).*gone"):
+        pairwise(CLOUDS[:3], executor=Failing())
+    assert [future.cancelled() for future in futures] == [True, False, True]
+
+
+def test_a_gap_that_a_worker_could_not_prove_is_reported(monkeypatch):
+    outcome = _pairwise._Outcome(0, 1, (1.5, 1.0, 0.5))
+    monkeypatch.setattr(_pairwise, "_solve_pair", lambda *_: outcome)
+    with pytest.warns(AccuracyWarning, match=r"clouds\[1\].*0\.5"):
+        pairwise(CLOUDS[:2], executor=Courier())
+
+
+@pytest.mark.parametrize(
+    "cloud",
+    [
+        [[0, 0], [0, 2]],
+        ((0, 0), (0, 2)),
+        [np.zeros(2), np.array([0, 2])],
+        ([[0, 0], [0, 2]], [0.5, 0.5]),
+        [np.array([[0, 0], [0, 2]]), np.array([0.5, 0.5])],
+        (np.array([[0, 0], [0, 2]]), None),
+        torch.tensor([[0.0, 0], [0, 2]], requires_grad=True),
+    ],
+)
+def test_two_points_are_told_from_points_and_weights(cloud):
+    assert pairwise([cloud], [[[0, 1]]], executor=Courier())[0, 0] == pytest.approx(1)
+
+
+def test_edges():
+    assert pairwise([]).shape == (0, 0)
+    assert pairwise(CLOUDS, []).shape == (7, 0)
+    assert pairwise(iter(CLOUDS[:1])).tolist() == [[0]]
+    on_a_line = (np.array([0.0, 4.0]), np.array([0.75, 0.25]))
+    assert pairwise([on_a_line, np.zeros(3)])[0, 1] == pytest.approx(2)
+    with pytest.raises(ValueError, match=r"clouds\[0\]"):
+        pairwise(BROKEN[3:])
+    with pytest.raises(TypeError, match="no option 'epsilon'"):
+        pairwise(CLOUDS, epsilon=0.1)
+
+
+def test_progress_counts_pairs(capsys):
+    pairwise(CLOUDS, progress=True)
+    assert "/21" in capsys.readouterr().err
