@@ -1,0 +1,53 @@
+"""The ``rms-ot`` command. Its arguments and outputs are public; its modules are not."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from rms_ot.cli._arguments import UsageError, parse
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    try:
+        arguments = parse(argv)
+        from rms_ot.cli._commands import COMMANDS
+
+        # Warnings wait for the end, so that a failure stays one line.
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("default", UserWarning)
+            report = COMMANDS[arguments.command](arguments)
+        for warning in caught:
+            _tell(f"warning: {warning.message}")
+        encoding = sys.stdout.encoding or "utf-8"
+        print(report.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except KeyboardInterrupt:
+        _tell("interrupted")
+        return 130
+    except BrokenPipeError:
+        # The reader has left. Without this, Python would complain again as it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        _tell(f"error: {_describe(error)}")
+        return 2 if isinstance(error, UsageError) else 1
+    return 0
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return str(error) or "out of memory"
+    if isinstance(error, ValueError | OSError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {error}"
+
+
+def _tell(message: str) -> None:
+    """Print one line, whatever control characters a file or its name put in the message."""
+    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
+    print(f"rms-ot: {line}", file=sys.stderr)

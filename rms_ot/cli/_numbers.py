@@ -1,0 +1,136 @@
+"""Numbers as people write them: decimal commas, grouped digits and typographic signs."""
+
+import contextlib
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+
+from rms_ot._arrays import Floats
+
+
+def _pattern(mark: str, groupers: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<group>[{groupers} '’])\d{{3}}(?:(?P=group)\d{{3}})*"
+    digits = rf"(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)"
+    return re.compile(rf"[+-]?{digits}(?:[eEdD][+-]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("dD", "ee", ", '’"),
+    ",": str.maketrans("dD,", "ee.", ". '’"),
+}
+_PLAIN = {mark: re.compile(rf"[0-9eE+\-{mark} ]*") for mark in ".,"}
+_PLACEHOLDER = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|n\.a\.|null|none|[-?.*]{0,3}|#\S+", re.I)
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    return bool(_marks(_tidy(cell)))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or stands in for a number as NA, NaN or #DIV/0! do."""
+    return _PLACEHOLDER.fullmatch(_tidy(cell)) is not None
+
+
+def quoted(cell: str) -> str:
+    """A cell as a message shows it."""
+    cell = cell.strip()
+    return repr(cell if len(cell) <= 30 else cell[:27] + "...")
+
+
+def parse(
+    cells: list[str], decimal: str | None, delimiter: str, place: Callable[[int], str]
+) -> Floats:
+    """Read cells that share one decimal mark. ``place`` names a cell, by its index, in errors."""
+    values = _parse_plain(cells, decimal, delimiter)
+    if values is None:
+        tidied = [_tidy(cell) for cell in cells]
+        mark = _decimal_mark(tidied, decimal, delimiter, place)
+        values = np.array([float(cell.translate(_TO_PYTHON[mark])) for cell in tidied])
+    if not np.isfinite(values).all():
+        index = int(np.argmin(np.isfinite(values)))
+        raise ValueError(f"{place(index)}: {quoted(cells[index])} is too large for float64")
+    return values
+
+
+def _tidy(cell: str) -> str:
+    if not cell.isascii():
+        # Full-width digits and odd spaces become plain, but a superscript is no digit.
+        cell = "".join(c if unicodedata.category(c) == "No" else _compatible(c) for c in cell)
+    return cell.strip()
+
+
+def _compatible(character: str) -> str:
+    return "-" if character in "−–" else unicodedata.normalize("NFKC", character)
+
+
+def _marks(cell: str) -> str:
+    """The decimal marks under which the cell is a number."""
+    return "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell))
+
+
+def _parse_plain(cells: list[str], decimal: str | None, delimiter: str) -> Floats | None:
+    """The quick way, for the usual file: no grouping, and no doubt about the mark."""
+    joined = "".join(cells)
+    mark = decimal or ("," if "," in joined else ".")
+    if not _PLAIN[mark].fullmatch(joined):
+        return None
+    is_evident = decimal or (mark == "." and delimiter != ";")
+    if not is_evident and not any(_marks(cell.strip()) == mark for cell in cells):
+        return None
+    with contextlib.suppress(ValueError):
+        plain = cells if mark == "." else (cell.replace(",", ".") for cell in cells)
+        return np.fromiter(map(float, plain), np.float64, len(cells))
+    return None
+
+
+def _decimal_mark(
+    cells: list[str], decimal: str | None, delimiter: str, place: Callable[[int], str]
+) -> str:
+    """The one mark that reads every cell, or an error at the cell that prevents or clouds it."""
+    proof: dict[str, int] = {}  # the first cell that only this mark reads
+    doubt: dict[str, int] = {}  # the first like 1,234, in which this character could be either
+    shows_grouping = False
+    for index, cell in enumerate(cells):
+        marks = _marks(cell)
+        if not marks:
+            raise ValueError(f"{place(index)}: {_complaint(cell)}")
+        if decimal and decimal not in marks:
+            raise ValueError(f"{place(index)}: {quoted(cell)} does not fit --decimal '{decimal}'")
+        if len(marks) == 1:
+            proof.setdefault(marks, index)
+            shows_grouping |= ("," if marks == "." else ".") in cell
+        elif "," in cell or "." in cell:
+            doubt.setdefault("," if "," in cell else ".", index)
+    if decimal:
+        return decimal
+    if len(proof) == 2:
+        first, second = sorted(proof.values())
+        raise ValueError(
+            f"{place(second)}: {quoted(cells[second])} has another decimal mark than "
+            f"{quoted(cells[first])} at {place(first)}"
+        )
+
+    if proof:
+        mark = next(iter(proof))
+    elif delimiter == ";":
+        # Here a comma is decimal. Dots beside whole numbers, as in 1.234;987, may be thousands.
+        mark = "." if all("." in cell for cell in cells) else ","
+    else:
+        mark = "."
+    unclear = doubt.get("," if mark == "." else ".")
+    if unclear is not None and not shows_grouping:
+        raise ValueError(
+            f"{place(unclear)}: {quoted(cells[unclear])} could have decimals or thousands; "
+            "name the decimal mark with --decimal . or --decimal ,"
+        )
+    return mark
+
+
+def _complaint(cell: str) -> str:
+    if not cell:
+        return "the cell is empty"
+    return f"{quoted(cell)} is not a {'finite ' if is_missing(cell) else ''}number"

@@ -1,0 +1,68 @@
+"""Writing files: whole or not at all, and never over an input."""
+
+import contextlib
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from rms_ot.cli._arguments import UsageError
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Sequence[str]) -> None:
+    """Refuse, before any work is done, outputs that could not or must not be written."""
+    accepted: list[str] = []
+    for output in outputs:
+        if output is None:
+            continue
+        for path in inputs:
+            if _same_file(output, path):
+                raise UsageError(f"will not write {output} over the input {path}")
+        if any(_same_file(output, other) for other in accepted):
+            raise UsageError(f"{output} is named for two outputs")
+        target = Path(os.path.realpath(output))
+        if (os.path.exists(output) and not target.is_file()) or not os.path.basename(output):
+            raise UsageError(f"cannot write {output!r}: it is not a regular file")
+        if not target.parent.is_dir():
+            raise UsageError(f"cannot write {output}: its folder does not exist")
+        if not all(os.access(path, os.W_OK) for path in (target, target.parent) if path.exists()):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), output)
+        accepted.append(output)
+
+
+def write_all(contents: Mapping[str, bytes]) -> None:
+    """Write every file beside its place, and only then move them all in."""
+    staged: dict[Path, Path] = {}
+    try:
+        for output, data in contents.items():
+            target = Path(os.path.realpath(output))
+            draft = target.with_name(f".rms-ot-{secrets.token_hex(8)}.tmp")
+            staged[draft] = target
+            try:
+                _write(draft, data, target)
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, output) from error
+        for draft, target in staged.items():
+            os.replace(draft, target)
+    finally:
+        for draft in staged:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def _write(draft: Path, data: bytes, target: Path) -> None:
+    with open(draft, "xb") as file:
+        with contextlib.suppress(OSError):  # no older file, or a disk without permissions
+            shutil.copymode(target, draft)
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _same_file(first: str, second: str) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)

@@ -1,0 +1,101 @@
+"""Pictures of results. Matplotlib is optional, so only ``--plot`` imports this module."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from PIL import Image
+
+from rms_ot._arrays import Floats
+from rms_ot._pairwise import Cloud
+from rms_ot._result import Transport
+from rms_ot.cli._arguments import UsageError
+
+_MOST_MOVES = 1500  # more lines would hide one another
+_MOST_LABELS = 40
+
+
+def check_format(path: str) -> None:
+    """Refuse a file name whose extension Matplotlib cannot write."""
+    if _format(path) not in set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}:
+        raise UsageError(f"--plot {path}: end the name in .png, .jpg, .svg or .pdf")
+
+
+def render(figure: Figure, path: str) -> bytes:
+    """The bytes of a figure, in the format that the file name asks for."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=_format(path), dpi=120)
+    return buffer.getvalue()
+
+
+def draw_moves(
+    clouds: Sequence[Cloud], result: Transport, axes: Sequence[str], kind: str
+) -> Figure:
+    """Lines from where mass starts to where it ends; three coordinates are shown in pairs."""
+    plan = result.plan
+    moves = np.arange(plan.nnz)
+    if plan.nnz > _MOST_MOVES:
+        shares = plan.data / plan.data.sum()
+        moves = np.random.default_rng(0).choice(moves, _MOST_MOVES, p=shares)
+    ends = np.stack([clouds[0].points[plan.row[moves]], clouds[1].points[plan.col[moves]]], axis=1)
+    is_line = ends.shape[2] == 1
+    if is_line:
+        ends = np.dstack([ends, np.broadcast_to([1.0, 0.0], ends.shape[:2])])
+    views = [(0, 1), (0, 2), (1, 2)] if ends.shape[2] == 3 else [(0, 1)]
+
+    figure = Figure(figsize=(2 + 4.5 * len(views), 6), layout="constrained")
+    for panel, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
+        flat = ends[..., view]
+        panel.add_collection(LineCollection(list(flat), colors="0.6", linewidths=0.4, alpha=0.5))
+        dots = [panel.scatter(*flat[:, side].T, s=7, linewidths=0, zorder=2) for side in (0, 1)]
+        panel.set_xlabel(_literal(axes[view[0]]))
+        if is_line:
+            panel.set_yticks([])
+        else:
+            panel.set_ylabel(_literal(axes[view[1]]))
+            panel.set_aspect("equal", adjustable="datalim")
+        if kind == "spatial":
+            panel.invert_yaxis()
+    names = [_literal(cloud.name) for cloud in clouds]
+    figure.legend(dots, names, loc="outside lower center", ncols=2, markerscale=2.5)
+    sampled = f" ({_MOST_MOVES:,} moves, drawn by mass)" if plan.nnz > _MOST_MOVES else ""
+    figure.suptitle(f"distance {result.distance:.6g}{sampled}")
+    return figure
+
+
+def draw_images(images: dict[str, Image.Image]) -> Figure:
+    """Images side by side under their titles."""
+    figure = Figure(figsize=(4 * len(images), 4), layout="constrained")
+    for panel, (title, image) in zip(figure.subplots(1, len(images)), images.items(), strict=True):
+        small = image.convert("RGBA")
+        small.thumbnail((800, 800))
+        panel.imshow(small)
+        panel.set_title(title)
+        panel.set_axis_off()
+    return figure
+
+
+def draw_matrix(distances: Floats, names: Sequence[str]) -> Figure:
+    """The matrix as a heat map."""
+    figure = Figure(figsize=(8, 7), layout="constrained")
+    panel = figure.subplots()
+    figure.colorbar(panel.imshow(distances, vmin=0), label="distance")
+    if len(names) <= _MOST_LABELS:
+        labels = [_literal(name) for name in names]
+        panel.set_xticks(range(len(names)), labels, rotation=90)
+        panel.set_yticks(range(len(names)), labels)
+    return figure
+
+
+def _format(path: str) -> str:
+    return Path(path).suffix[1:].lower()
+
+
+def _literal(name: str) -> str:
+    """A name cut to fit, and kept from being read as a formula."""
+    short = name if len(name) <= 36 else "..." + name[-33:]
+    return "".join(c if c.isprintable() else "?" for c in short).replace("$", r"\$")
