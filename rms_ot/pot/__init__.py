@@ -1,0 +1,10 @@
+"""POT's exact solvers, with POT's signatures. Import these names from ``rms_ot`` itself.
+
+POT and torch are imported only by calls that need them.
+"""
+
+from rms_ot.pot._dist import dist, unif
+from rms_ot.pot._emd import emd, emd2, emd2_lazy
+from rms_ot.pot._sample import solve_sample
+
+__all__ = ["dist", "emd", "emd2", "emd2_lazy", "solve_sample", "unif"]

@@ -1,0 +1,113 @@
+"""Deciding who solves a call, and running our engines when it is us."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rms_ot._arrays import Floats
+from rms_ot._problem import Plan
+from rms_ot._solve import check_options, solve, solve_matrix
+from rms_ot.pot._inputs import check_finite, to_numpy
+from rms_ot.pot._lazy import LazyMatrix, Recipe, densified
+from rms_ot.pot._recover import recover_points
+
+
+class Options(NamedTuple):
+    """The keywords that POT does not have."""
+
+    eps: float
+    seed: int
+    method: str
+
+
+def checked_options(eps: float, seed: int, method: str) -> Options:
+    """Check now, since the call may never reach ``solve``."""
+    check_options(eps, method, seed, 1)
+    return Options(eps, seed, method)
+
+
+class MatrixCosts(NamedTuple):
+    """A plain matrix, with points that explain it."""
+
+    given: Any  # the caller's array or tensor
+    values: np.ndarray  # float32 or float64
+    x: Floats
+    y: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.x), len(self.y)
+
+
+Costs = Recipe | MatrixCosts
+
+
+class Answer(NamedTuple):
+    """A solved problem, in float64 and the caller's units."""
+
+    cost: float
+    plan: Plan
+    u: Floats
+    v: Floats
+    a: Floats
+    b: Floats
+    solver: str
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.a), len(self.b)
+
+    def centred_potentials(self) -> tuple[Floats, Floats]:
+        """The potentials, shifted so that ``a @ u == b @ v``."""
+        total = self.a.sum()
+        shift = ((self.b / total) @ self.v - (self.a / total) @ self.u) / 2
+        return self.u + shift, self.v - shift
+
+
+def matrix_costs(matrix: Any) -> Costs | None:
+    """Check a dense or lazy matrix and find its points. None means that it is POT's to solve."""
+    if isinstance(matrix, LazyMatrix):
+        recipe = matrix._recipe()
+        if recipe is not None and recipe.keeps_order:
+            return recipe
+        matrix = densified(matrix)
+    values = to_numpy(matrix)
+    if values.ndim != 2 or values.size == 0:
+        raise ValueError(f"M must have shape (n, m) with n, m >= 1, got {values.shape}")
+    if values.dtype not in (np.float32, np.float64):
+        values = values.astype(np.float32 if values.itemsize <= 2 else np.float64)
+    # One fast pass, which also overflows harmlessly on huge finite entries.
+    if not np.isfinite(np.einsum("ij->", values)):
+        check_finite("M", values)
+    points = recover_points(values)
+    return None if points is None else MatrixCosts(matrix, values, *points)
+
+
+def point_costs(x: Any, y: Any, metric: Any) -> Recipe | None:
+    """Check two clouds. None means that they are POT's to solve."""
+    names = ("X_a", "X_b")
+    if metric == "sqeuclidean" and 1 <= x.shape[1] <= 3:
+        return Recipe(x, y, names=names)
+    _check_points(to_numpy(x), to_numpy(y), names)
+    return None
+
+
+def _check_points(x: np.ndarray, y: np.ndarray, names: tuple[str, str]) -> None:
+    check_finite(names[0], x)
+    check_finite(names[1], y)
+
+
+def run_engine(costs: Costs, a: Floats, b: Floats, options: Options) -> Answer:
+    """Solve for weights that ``balanced_weights`` has prepared."""
+    if isinstance(costs, MatrixCosts):
+        # Only the multiscale engine can price against a matrix. Being exact, it meets any eps.
+        found = solve_matrix(costs.values, costs.x, costs.y, a, b)
+        return Answer(found.cost, found._entries, *found.potentials, a, b, "multiscale")
+    x, y = to_numpy(costs.x), to_numpy(costs.y)
+    try:
+        found = solve(x, y, a, b, eps=options.eps, seed=options.seed, method=options.method)
+    except ValueError:
+        _check_points(x, y, costs.names)  # to name the argument as this caller knows it
+        raise
+    cost, u, v = map(costs.rescale, (found.cost, *found.potentials))
+    return Answer(cost, found._entries, u, v, a, b, options.method)

@@ -1,0 +1,69 @@
+"""The ``OTResult`` of ``solve_sample``. Importing this module imports POT."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from ot.utils import OTResult
+
+from rms_ot.pot._costs import Answer
+from rms_ot.pot._inputs import is_tensor
+from rms_ot.pot._outputs import ArrayOutput
+
+
+class SampleResult(OTResult):
+    """An ``OTResult`` that builds the dense plan only when asked for it."""
+
+    def __init__(
+        self, answer: Answer, output: ArrayOutput, value: Any, lazy: bool, log: Any = None
+    ) -> None:
+        super().__init__(
+            potentials=tuple(map(output.vector, answer.centred_potentials())),
+            value=value,
+            value_linear=value,
+            status="Converged",
+            log=log,
+        )
+        self.solver = answer.solver
+        self._answer, self._output, self._is_lazy = answer, output, lazy
+
+    def debiased(self, own_a: "SampleResult", own_b: "SampleResult") -> "SampleResult":
+        """This result, less half of each cloud's cost to itself."""
+        value = self.value - (own_a.value + own_b.value) / 2
+        log = {"res_aa": own_a, "res_bb": own_b, "res_ab": self}
+        return SampleResult(self._answer, self._output, value, self._is_lazy, log)
+
+    @cached_property
+    def plan(self) -> Any:
+        return self._output.dense_plan(self._answer)
+
+    @cached_property
+    def sparse_plan(self) -> Any:
+        if self._is_lazy:
+            return self._output.sparse_plan(self._answer)
+        if is_tensor(self.value):
+            return self.plan
+        from scipy.sparse import csr_matrix
+
+        return csr_matrix(self._output.sparse_plan(self._answer))
+
+    @property
+    def marginals(self) -> Any:
+        return None if self._is_lazy else (self.marginal_a, self.marginal_b)
+
+    @property
+    def marginal_a(self) -> Any:
+        return self._marginal(0)
+
+    @property
+    def marginal_b(self) -> Any:
+        return self._marginal(1)
+
+    def _marginal(self, axis: int) -> Any:
+        if self._is_lazy:
+            return None
+        plan, shape = self._answer.plan, self._answer.shape
+        return self._output.masses(np.bincount(plan[axis], plan.mass, shape[axis]))
+
+    def __repr__(self) -> str:
+        return f"OTResult(value={self.value},plan=(shape={self._answer.shape}))"

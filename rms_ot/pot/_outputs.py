@@ -1,0 +1,72 @@
+"""Giving an answer the types that POT gives it, for NumPy callers."""
+
+from typing import Any
+
+import numpy as np
+
+from rms_ot._arrays import Floats
+from rms_ot._limits import require_memory
+from rms_ot.pot._costs import Answer, Costs
+
+
+class ArrayOutput:
+    """Converts to the dtype of a template argument.
+
+    POT truncates to integers when the template holds integers. Here only a plan of whole numbers
+    keeps such a dtype, and all else is floating point.
+    """
+
+    def __init__(self, template: Any) -> None:
+        self.dtype = getattr(template, "dtype", np.dtype(np.float64))
+
+    def cost(self, answer: Answer, costs: Costs | None, a: Any, b: Any) -> Any:
+        """The cost. With tensors, it is differentiable in the last three arguments."""
+        return float(answer.cost)
+
+    def vector(self, values: Floats) -> Any:
+        return values.astype(self.dtype if self.dtype.kind == "f" else np.float64, copy=False)
+
+    def masses(self, mass: Floats) -> Any:
+        if self.dtype.kind in "iu" and is_whole(mass):
+            return mass.round().astype(self.dtype)
+        return self.vector(mass)
+
+    def check_dense(self, shape: tuple[int, int]) -> None:
+        """Raise MemoryError if a dense plan cannot fit."""
+        n, m = shape
+        advice = "emd2 gives the cost alone, and emd2_lazy a sparse plan."
+        entry = self.vector(np.zeros(1)).itemsize
+        require_memory(n * m * entry, f"a dense {n:,} x {m:,} plan", advice)
+
+    def dense_plan(self, answer: Answer) -> Any:
+        self.check_dense(answer.shape)
+        mass = self.masses(answer.plan.mass)
+        plan = np.zeros(answer.shape, mass.dtype)
+        plan[answer.plan.rows, answer.plan.cols] = mass
+        return plan
+
+    def sparse_plan(self, answer: Answer) -> Any:
+        from scipy.sparse import coo_array
+
+        rows, cols, mass = answer.plan
+        mass = self.masses(mass)
+        # SciPy's sparse arrays have no float16.
+        mass = mass.astype(np.float32) if mass.dtype == np.float16 else mass
+        return coo_array((mass, (rows, cols)), shape=answer.shape)
+
+
+def is_whole(mass: Floats) -> bool:
+    """Whether these are integers, up to the rounding of a solve in float64."""
+    return bool(np.abs(mass - mass.round()).max() <= 1e-13 * mass.sum())
+
+
+def output_for(backend: str, *arguments: Any) -> ArrayOutput:
+    """POT's rule: outputs are like the first argument that is a non-empty array."""
+    for template in arguments:
+        if hasattr(template, "dtype") and len(template):
+            break
+    if backend == "numpy":
+        return ArrayOutput(template)
+    from rms_ot.pot._tensor_outputs import TensorOutput
+
+    return TensorOutput(template)
