@@ -4,8 +4,45 @@ The public names are those in ``__all__`` here, in ``rms_ot.torch`` and in ``rms
 Every other module and name is private.
 """
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from rms_ot._result import AccuracyWarning, Transport
+from rms_ot._solve import solve, wasserstein2
+
+if TYPE_CHECKING:
+    from rms_ot import image as image
+    from rms_ot import torch as torch
+    from rms_ot._pairwise import pairwise
+    from rms_ot.pot import dist, emd, emd2, emd2_lazy, solve_sample, unif
 
 __version__ = "0.1.0"
 
-__all__ = ["AccuracyWarning", "Transport"]
+__all__ = [
+    "AccuracyWarning",
+    "Transport",
+    "dist",
+    "emd",
+    "emd2",
+    "emd2_lazy",
+    "pairwise",
+    "solve",
+    "solve_sample",
+    "unif",
+    "wasserstein2",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the adapters on first use."""
+    if name in ("image", "torch"):
+        return importlib.import_module(f"rms_ot.{name}")
+    if name not in __all__:
+        raise AttributeError(f"module 'rms_ot' has no attribute {name!r}")
+    home = importlib.import_module("rms_ot._pairwise" if name == "pairwise" else "rms_ot.pot")
+    globals()[name] = value = getattr(home, name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

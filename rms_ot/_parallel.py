@@ -7,7 +7,7 @@ in short slices and call ``checkpoint`` between them, which is where other threa
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from concurrent.futures import CancelledError
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -26,10 +26,20 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
+def threads_for(points: Sized, threads: int) -> int:
+    """The threads worth starting for one quick pass over ``points``."""
+    return threads if len(points) > 3000 else 1
+
+
 def checkpoint() -> None:
     """Raise if an enclosing ``run_all`` has failed or been interrupted."""
     if any(_failures.get()):
         raise CancelledError
+
+
+def _checked(task: Callable[[Item], Value], item: Item) -> Value:
+    checkpoint()
+    return task(item)
 
 
 def run_all(task: Callable[[Item], Value], items: Sequence[Item], threads: int) -> list[Value]:
@@ -37,6 +47,8 @@ def run_all(task: Callable[[Item], Value], items: Sequence[Item], threads: int) 
 
     The first exception stops the other tasks at their next checkpoint and is raised here.
     """
+    if threads == 1 or len(items) == 1:
+        return [_checked(task, item) for item in items]
     results: list[Any] = [None] * len(items)
     pending = iter(range(len(items)))
     taking = threading.Lock()
@@ -51,8 +63,7 @@ def run_all(task: Callable[[Item], Value], items: Sequence[Item], threads: int) 
                     index = next(pending, None)
                 if index is None:
                     return
-                checkpoint()
-                results[index] = task(items[index])
+                results[index] = _checked(task, items[index])
         except BaseException as error:
             failures.append(error)
         finally:

@@ -1,0 +1,1 @@
+"""Private: k-d ordering, the bounding tree, searches over it, and the certificate."""

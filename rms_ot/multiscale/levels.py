@@ -1,0 +1,131 @@
+"""A cloud at every scale, and pouring a plan from one scale to the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot._jit import kernel, step
+from rms_ot._parallel import checkpoint
+
+
+class Cloud(NamedTuple):
+    """One cloud at one scale, in k-d order. Point ``i`` stands for the finer ``2i`` and ``2i + 1``."""
+
+    points: Floats
+    mass: Ints  # positive integers
+    variance: float  # mean squared distance from the finest points to those that stand for them
+
+
+class Flow(NamedTuple):
+    """A plan in integer mass. Every amount is positive, and the arcs form a forest."""
+
+    rows: Ints
+    cols: Ints
+    amount: Ints
+
+    def transposed(self) -> "Flow":
+        return Flow(self.cols, self.rows, self.amount)
+
+
+def pyramid(points: Floats, mass: Ints) -> list[Cloud]:
+    """The cloud at every height of its k-d tree, from the points up to a single centroid."""
+    clouds = [Cloud(points, mass, 0.0)]
+    while len(mass) > 1:
+        checkpoint()
+        fine = clouds[-1]
+        size = (len(mass) + 1) // 2
+        points, mass = np.empty((size, points.shape[1])), np.empty(size, np.int64)
+        variance = fine.variance + _merge_pairs(fine.points, fine.mass, points, mass)
+        clouds.append(Cloud(points, mass, variance))
+    return clouds
+
+
+@kernel
+def _merge_pairs(fine_points: Floats, fine_mass: Ints, points: Floats, mass: Ints) -> float:
+    """Fill in the centroids of sibling pairs; return the variance that this hides."""
+    scatter = whole = 0.0
+    for parent in range(len(mass)):
+        first, second = 2 * parent, min(2 * parent + 1, len(fine_mass) - 1)
+        mass[parent] = fine_mass[first] + (fine_mass[second] if second > first else 0)
+        share = 1.0 - fine_mass[first] / mass[parent]
+        for axis in range(points.shape[1]):
+            offset = fine_points[second, axis] - fine_points[first, axis]
+            points[parent, axis] = fine_points[first, axis] + share * offset
+            scatter += fine_mass[first] * share * offset * offset
+        whole += mass[parent]
+    return scatter / whole
+
+
+def split_rows(flow: Flow, fine: Cloud, targets: Floats) -> Flow:
+    """Share each row's arcs between its two children in ``fine``, as cheaply as possible.
+
+    Splitting a node cuts at most one of its arcs in two, so a forest stays a forest.
+    """
+    checkpoint()
+    count, parents = len(flow.rows), (len(fine.mass) + 1) // 2
+    room = count + parents
+    result = Flow(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64))
+    starts, arcs = group_by(flow.rows, parents)
+    count = _split_rows(flow, starts, arcs, np.empty(count), fine, targets, result)
+    return Flow(*(column[:count] for column in result))
+
+
+def group_by(keys: Ints, key_count: int) -> tuple[Ints, Ints]:
+    """A counting sort: the positions of key ``k`` are ``order[starts[k] : starts[k + 1]]``."""
+    starts, order = np.zeros(key_count + 2, np.int32), np.empty(len(keys), np.int32)
+    _group_by(keys, starts, order)
+    return starts[:-1], order
+
+
+@kernel
+def _group_by(keys: Ints, starts: Ints, order: Ints) -> None:
+    for position in range(len(keys)):
+        starts[keys[position] + 2] += 1
+    for key in range(2, len(starts)):
+        starts[key] += starts[key - 1]
+    for position in range(len(keys)):
+        order[starts[keys[position] + 1]] = position
+        starts[keys[position] + 1] += 1
+
+
+@kernel
+def _split_rows(
+    flow: Flow, starts: Ints, arcs: Ints, keys: Floats, fine: Cloud, targets: Floats, result: Flow
+) -> int:
+    count = 0
+    for parent in range(len(starts) - 1):
+        child, sibling = 2 * parent, min(2 * parent + 1, len(fine.mass) - 1)
+        low, high = starts[parent], starts[parent + 1]
+        # The first child takes the targets that lie furthest its way.
+        for place in range(low, high):
+            keys[place] = 0.0
+            for axis in range(targets.shape[1]):
+                apart = fine.points[sibling, axis] - fine.points[child, axis]
+                keys[place] += apart * targets[flow.cols[arcs[place]], axis]
+        _shell_sort(keys, arcs, low, high)
+        wanted = fine.mass[child]
+        for place in range(low, high):
+            left = flow.amount[arcs[place]]
+            while left:
+                if wanted == 0:
+                    child, wanted = sibling, fine.mass[sibling]
+                poured = min(left, wanted)
+                result.rows[count], result.cols[count] = child, flow.cols[arcs[place]]
+                result.amount[count] = poured
+                count, left, wanted = count + 1, left - poured, wanted - poured
+    return count
+
+
+@step
+def _shell_sort(keys: Floats, items: Ints, low: int, high: int) -> None:
+    """Sort a range in place. Most ranges have two or three items, which this does not slow."""
+    gap = high - low
+    while gap > 1:
+        gap = max(1, gap * 4 // 9) | 1
+        for start in range(low + gap, high):
+            key, item, place = keys[start], items[start], start
+            while place - gap >= low and keys[place - gap] > key:
+                keys[place], items[place] = keys[place - gap], items[place - gap]
+                place -= gap
+            keys[place], items[place] = key, item

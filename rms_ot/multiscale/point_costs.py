@@ -1,0 +1,90 @@
+"""Squared distances between two clouds, searched through their trees."""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot.geometry.certificate import squared_distances
+from rms_ot.geometry.search import Best, best_points
+from rms_ot.geometry.tree import Tree, build
+from rms_ot.multiscale.arcs import NOISE, Pairs, found_pairs, join
+from rms_ot.multiscale.levels import Flow
+
+_CANDIDATES = 6  # for each row and each column, at the start of a level
+_PRICED = 3  # for each row and each column, in a pricing round
+_WIDE = 8
+
+
+class PointCosts:
+    """The costs of one level. Both clouds are in k-d order."""
+
+    def __init__(self, x: Floats, y: Floats, threads: int, counts: Counter[str]) -> None:
+        self.shape = (len(x), len(y))
+        self.x, self.y = x, y
+        self._threads, self._counts = threads, counts
+        # Potentials known to be feasible together, from the last pricing round.
+        self._proven_u, self._proven_v = np.full(len(x), -np.inf), np.full(len(y), -np.inf)
+
+    @cached_property
+    def x_tree(self) -> Tree:
+        return build(self.x)
+
+    @cached_property
+    def y_tree(self) -> Tree:
+        return build(self.y)
+
+    def is_lowest_possible(self, paid: Floats) -> bool:
+        return not paid.any()
+
+    def of(self, rows: Ints, cols: Ints) -> Floats:
+        return squared_distances(self.x, self.y, rows, cols)
+
+    def candidates(
+        self, v: Floats, tolerance: float, count: int = _CANDIDATES
+    ) -> tuple[Floats, Floats, Pairs]:
+        """From a guess ``v``: better guesses ``u`` and ``v``, and each point's cheapest arcs."""
+        rows, cols = (np.arange(size, dtype=np.int32) for size in self.shape)
+        by_row = self._search(self.y_tree, v, self.x, count, None, tolerance)
+        u, row_pairs = by_row.value[:, 0].copy(), found_pairs(rows, by_row.index)
+        del by_row
+        by_col = self._search(self.x_tree, u, self.y, count, None, tolerance)
+        col_pairs = Pairs(*found_pairs(cols, by_col.index)[::-1])
+        return u, by_col.value[:, 0].copy(), join(row_pairs, col_pairs)
+
+    def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, Pairs]:
+        limit = u - (tolerance + NOISE * np.abs(u))
+        feasible = limit - tolerance
+        # While no v has risen, a row needs another look only if its own u has.
+        stale = feasible > self._proven_u if (v <= self._proven_v).all() else np.ones(len(u), bool)
+        rows = np.flatnonzero(stale).astype(np.int32)
+        best = self._search(self.y_tree, v, self.x[rows], _PRICED, limit[rows], tolerance)
+        feasible[rows] = best.value[:, 0] - tolerance
+        self._proven_u, self._proven_v = feasible, v
+        pairs = found_pairs(rows, best.index)
+        if len(pairs.rows) * 16 > len(u):
+            # Many rows may want the same few columns; the columns' own choices spread the arcs.
+            best = self._search(self.x_tree, u, self.y, _PRICED, v - tolerance, tolerance)
+            cols = np.arange(len(v), dtype=np.int32)
+            pairs = join(pairs, Pairs(*found_pairs(cols, best.index)[::-1]))
+        return feasible, pairs
+
+    def widen(self, u: Floats, v: Floats, flow: Flow, tolerance: float) -> Pairs:
+        # On thin clouds the cheapest arcs leave gaps; arcs to the neighbours' partners span them.
+        neighbours = (
+            Pairs(np.clip(flow.rows + side, 0, len(u) - 1), flow.cols) for side in (-1, 1)
+        )
+        return join(self.candidates(v, tolerance, _WIDE)[2], *neighbours)
+
+    def _search(
+        self,
+        tree: Tree,
+        potential: Floats,
+        queries: Floats,
+        count: int,
+        limit: Floats | None,
+        slack: float,
+    ) -> Best:
+        self._counts["searches"] += len(queries)
+        return best_points(tree, potential, queries, count, limit, slack, self._threads)

@@ -1,0 +1,131 @@
+"""Solving one level: optimise on the candidates, look for better arcs among all pairs, repeat."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot.geometry.certificate import TIE_SHARE, accurate_dot
+from rms_ot.multiscale.arcs import NOISE, Graph, Pairs, join, sort_pairs
+from rms_ot.multiscale.levels import Flow
+from rms_ot.multiscale.simplex import Simplex
+
+
+class Solver(Protocol):
+    """Finds the best flow on a sparse graph, and can go on when the graph grows."""
+
+    def optimise(self, graph: Graph, tolerance: float) -> None: ...
+    def potentials(self) -> tuple[Floats, Floats]: ...
+    def flow(self) -> Flow: ...
+
+
+class Costs(Protocol):
+    """The costs of all pairs, and a way to search them."""
+
+    shape: tuple[int, int]
+
+    def is_lowest_possible(self, paid: Floats) -> bool:
+        """Whether these costs are all zero and no pair costs less."""
+
+    def of(self, rows: Ints, cols: Ints) -> Floats:
+        """The costs of some arcs."""
+
+    def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, Pairs]:
+        """Potentials ``u`` lowered until feasible with ``v``, and the arcs that lowered them."""
+
+    def widen(self, u: Floats, v: Floats, flow: Flow, tolerance: float) -> Pairs:
+        """Arcs that are nearly tight, whether violated or not."""
+
+
+class Outcome(NamedTuple):
+    """A flow, its cost for each unit of mass, and potentials."""
+
+    flow: Flow
+    cost: float
+    u: Floats
+    v: Floats
+
+
+# Given an outcome with feasible potentials and the number of violated arcs: may the level stop?
+GoodEnough = Callable[[Outcome, int], bool]
+
+EXACT_PRECISION = 3e-11  # the share of the cost that rounding may hide in an exact solve
+_ROUNDS_BEFORE_WIDENING = 4
+
+
+def mean_over(flow: Flow, values: Floats) -> float:
+    """The average, by mass, of one value for each arc."""
+    return accurate_dot(flow.amount, values) / float(flow.amount.sum())
+
+
+def tolerance_for(costs: Costs, flow: Flow) -> float:
+    """The size of reduced cost that is not worth a pivot."""
+    return TIE_SHARE * mean_over(flow, np.abs(costs.of(flow.rows, flow.cols)))
+
+
+def graph_of(costs: Costs, pairs: Pairs) -> Graph:
+    """The graph of some arcs."""
+    starts, rows, cols = sort_pairs(pairs, costs.shape)
+    return Graph(starts, rows, cols, costs.of(rows, cols))
+
+
+def solve_level(
+    solver: Solver,
+    costs: Costs,
+    graph: Graph,
+    tolerance: float,
+    good_enough: GoodEnough,
+    counts: Counter[str],
+) -> Outcome:
+    """Grow the graph until no pair is violated, which proves the flow optimal, or until enough."""
+    rounds = 0
+    while True:
+        solver.optimise(graph, tolerance)
+        flow, (u, v) = solver.flow(), solver.potentials()
+        paid = costs.of(flow.rows, flow.cols)
+        tolerance = TIE_SHARE * mean_over(flow, np.abs(paid))
+        if costs.is_lowest_possible(paid):
+            return Outcome(flow, 0.0, np.zeros_like(u), np.zeros_like(v))
+        feasible_u, found = costs.price(u, v, tolerance)
+        rounds += 1
+        counts["pricing_rounds"] += 1
+        outcome = Outcome(flow, mean_over(flow, paid), feasible_u, v)
+        violated = _count_violated(costs, found, u, v, tolerance)
+        if violated == 0 or good_enough(outcome, violated):
+            counts["arcs"] += len(graph.cost)
+            return outcome
+        parts = [Pairs(graph.rows, graph.cols), found]
+        if rounds % _ROUNDS_BEFORE_WIDENING == 0:
+            parts.append(costs.widen(u, v, flow, tolerance))
+        del graph
+        graph = graph_of(costs, join(*parts))
+
+
+def _count_violated(costs: Costs, pairs: Pairs, u: Floats, v: Floats, tolerance: float) -> int:
+    """Judged by twice the solvers' margin, so that they are sure to act on what is counted."""
+    u, v = u[pairs.rows], v[pairs.cols]
+    margin = 2.0 * (tolerance + NOISE * (np.abs(u) + np.abs(v)))
+    return int(np.count_nonzero(costs.of(*pairs) - v - u < -margin))
+
+
+def sharpen(
+    outcome: Outcome, costs: Costs, precision: float, good_enough: GoodEnough, counts: Counter[str]
+) -> Outcome:
+    """Solve again if potentials are so large that rounding hides ``precision`` of the cost.
+
+    That happens when clouds nearly coincide, or when balanced parts lie far apart. Anchoring each
+    part of the flow at zero gives potentials no larger than feasibility demands.
+    """
+    worst = np.inf
+    while True:
+        flow = outcome.flow
+        paid = costs.of(flow.rows, flow.cols)
+        blur = NOISE * mean_over(flow, np.abs(outcome.u[flow.rows]) + np.abs(outcome.v[flow.cols]))
+        if blur <= precision * mean_over(flow, np.abs(paid)) or blur > worst / 4:
+            return outcome
+        worst, tolerance = blur, tolerance_for(costs, flow)
+        solver = Simplex(flow, paid, np.zeros(costs.shape[0]), costs.shape[1], counts)
+        graph = graph_of(costs, costs.widen(*solver.potentials(), flow, tolerance))
+        outcome = solve_level(solver, costs, graph, tolerance, good_enough, counts)

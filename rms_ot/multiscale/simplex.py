@@ -1,0 +1,180 @@
+"""The network simplex on a level's candidate arcs: the solver for any weights."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot._jit import inline_step, kernel, step
+from rms_ot._parallel import checkpoint
+from rms_ot.multiscale import tour as tours
+from rms_ot.multiscale.arcs import NOISE, Graph, is_violated
+from rms_ot.multiscale.basis import Basis, element_of, flow_of, lay_tour, plant
+from rms_ot.multiscale.levels import Flow
+from rms_ot.multiscale.tour import Tour, cut, has_room, link, potential, shift, tidy
+
+_WORK_PER_SLICE = 30_000_000  # arcs and nodes visited in one kernel call
+_UNBOUNDED = np.iinfo(np.int64).max
+
+
+class Simplex:
+    """Improves a feasible flow. ``anchors`` is a guess at the sources' potentials."""
+
+    def __init__(
+        self, flow: Flow, cost: Floats, anchors: Floats, sinks: int, counts: Counter[str]
+    ) -> None:
+        self._basis = plant(flow, cost, anchors, sinks)
+        self._tour = tours.allocate(len(self._basis.nodes))
+        self._counts = counts
+        lay_tour(self._basis, self._tour)
+
+    def optimise(self, graph: Graph, tolerance: float) -> None:
+        """Pivot until freshly computed potentials violate no arc of the graph."""
+        paths = np.empty((2, len(self._basis.nodes)), np.int32)
+        cursor = 0
+        while True:
+            checkpoint()
+            pivots, cursor = _pivot_slice(self._basis, self._tour, graph, paths, tolerance, cursor)
+            if pivots == 0:
+                return
+            self._counts["pivots"] += pivots
+            lay_tour(self._basis, self._tour)
+
+    def potentials(self) -> tuple[Floats, Floats]:
+        sources, local = self._basis.sources, self._tour.local
+        return local[:sources].copy(), -local[sources:-2]
+
+    def flow(self) -> Flow:
+        return flow_of(self._basis)
+
+
+@kernel
+def _pivot_slice(
+    basis: Basis, tour: Tour, graph: Graph, paths: Ints, tolerance: float, cursor: int
+) -> tuple[int, int]:
+    """Pivot for a bounded time; return the number of pivots, and where to scan next."""
+    block = max(16, int(0.1 * math.sqrt(len(graph.cost))))
+    pivots = work = 0
+    drift = 0.0  # offsets are only as exact as the largest shift added to them
+    while work < _WORK_PER_SLICE and has_room(tour):
+        arc, reduced, cursor, scanned = _find_entering(
+            tour, graph, basis.sources, cursor, block, tolerance + drift
+        )
+        if arc < 0:
+            break
+        source, sink = np.int64(graph.rows[arc]), basis.sources + graph.cols[arc]
+        cycle = _pivot(basis, tour, paths, source, sink, graph.cost[arc], reduced)
+        drift = max(drift, -4.0 * NOISE * reduced)
+        pivots += 1
+        work += scanned + 2 * cycle + (2 << tour.bits)
+    return pivots, cursor
+
+
+@inline_step
+def _find_entering(
+    tour: Tour, graph: Graph, sources: int, cursor: int, block: int, tolerance: float
+) -> tuple[int, float, int, int]:
+    """The most violated arc of the first block that has one, or -1 after a full turn."""
+    count = len(graph.cost)
+    entering, lowest, scanned = -1, -tolerance, 0
+    while entering < 0 and scanned < count:
+        stop = min(cursor + block, count)
+        for arc in range(np.uint64(cursor), np.uint64(stop)):
+            u, minus_v = (
+                potential(tour, graph.rows[arc]),
+                potential(tour, sources + graph.cols[arc]),
+            )
+            reduced = graph.cost[arc] + minus_v - u
+            if reduced < lowest and is_violated(reduced, u, minus_v, tolerance):
+                entering, lowest = np.int64(arc), reduced
+        scanned += stop - cursor
+        cursor = stop if stop < count else 0
+    return entering, lowest, cursor, scanned
+
+
+@step
+def _pivot(
+    basis: Basis, tour: Tour, paths: Ints, source: int, sink: int, cost: float, reduced: float
+) -> int:
+    """Bring an arc into the basis; return the length of its cycle."""
+    source_path, sink_path = _trace_cycle(basis, paths, source, sink)
+    # Flow falls on every other edge of each path. Among tied edges, the last in the cycle's
+    # direction from its top must leave, to keep the tree strongly feasible.
+    source_stop, source_room = _bottleneck(basis, source_path, 0)
+    sink_stop, sink_room = _bottleneck(basis, sink_path, 1)
+    amount = min(source_room, sink_room)
+    if sink_room <= source_room:
+        moved, stem, other, parent, change = sink_path, sink_stop + 1, source_path, source, -reduced
+    else:
+        moved, stem, other, parent, change = source_path, source_stop + 1, sink_path, sink, reduced
+    leaving = moved[stem - 1]
+    edge, size = basis.edge[leaving], basis.nodes[leaving].size
+    _push(basis, moved[:stem], 0, amount, 0)
+    _push(basis, moved[stem:], stem, amount, -size)
+    _push(basis, other, 0, amount, size)
+    _turn_over(basis, moved[:stem], parent, amount)
+    basis.cost[edge] = cost
+
+    forward, backward = element_of(basis, edge, True), element_of(basis, edge, False)
+    down, up = (backward, forward) if leaving < basis.sources else (forward, backward)
+    inner, outer = cut(tour, down, up)
+    if 2 * size <= len(basis.nodes):
+        shift(tour, inner, change)
+    else:
+        shift(tour, outer, -change)
+    link(tour, source, sink, forward, backward)
+    for seam in (inner, outer, tour.place[forward] >> tour.bits, tour.place[backward] >> tour.bits):
+        tidy(tour, seam)
+    return len(source_path) + len(sink_path)
+
+
+@inline_step
+def _trace_cycle(basis: Basis, paths: Ints, source: int, sink: int) -> tuple[Ints, Ints]:
+    """The nodes from each end up to, but without, their common ancestor."""
+    nodes = basis.nodes
+    left, right = np.uint64(source), np.uint64(sink)
+    left_count = right_count = 0
+    while left != right:
+        if nodes[left].size < nodes[right].size:
+            paths[0, np.uint64(left_count)] = left
+            left, left_count = np.uint64(nodes[left].parent), left_count + 1
+        else:
+            paths[1, np.uint64(right_count)] = right
+            right, right_count = np.uint64(nodes[right].parent), right_count + 1
+    return paths[0, :left_count], paths[1, :right_count]
+
+
+@step
+def _bottleneck(basis: Basis, path: Ints, prefer_top: int) -> tuple[int, int]:
+    """The place and flow of the emptiest edge among those at even places."""
+    place, room = -1, _UNBOUNDED - 1
+    for k in range(0, len(path), 2):
+        flow = basis.nodes[np.uint64(path[np.uint64(k)])].flow
+        if flow < room + prefer_top:
+            place, room = k, flow
+    return place, room
+
+
+@step
+def _push(basis: Basis, path: Ints, place: int, amount: int, growth: int) -> None:
+    """Send flow round the cycle along part of a path, and grow its subtrees."""
+    change = amount if place & 1 else -amount
+    for k in range(len(path)):
+        node = basis.nodes[np.uint64(path[k])]
+        node.flow += change
+        node.size += growth
+        change = -change
+
+
+@inline_step
+def _turn_over(basis: Basis, stem: Ints, parent: int, flow: int) -> None:
+    """Hang the subtree of ``stem[-1]`` from ``parent`` by ``stem[0]``, reusing the freed edge."""
+    edge, whole, beneath = basis.edge[stem[-1]], basis.nodes[stem[-1]].size, 0
+    for k in range(len(stem)):
+        index = np.uint64(stem[k])
+        node = basis.nodes[index]
+        node.parent, parent = parent, stem[k]
+        node.flow, flow = flow, node.flow
+        node.size, beneath = whole - beneath, node.size
+        basis.edge[index], edge = edge, basis.edge[index]

@@ -1,0 +1,65 @@
+"""Independent answers and checks. Nothing here shares code with the engines."""
+
+import math
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+
+def as_points(values):
+    values = np.asarray(values, dtype=np.float64)
+    return values.reshape(len(values), -1)
+
+
+def cost_matrix(x, y):
+    """Squared distances from float64 differences."""
+    x, y = as_points(x), as_points(y)
+    return sum((x[:, None, axis] - y[None, :, axis]) ** 2 for axis in range(x.shape[1]))
+
+
+def assignment_cost(x, y):
+    """SciPy's optimum for equal sizes and uniform weights."""
+    costs = cost_matrix(x, y)
+    return math.fsum(costs[linear_sum_assignment(costs)]) / len(costs)
+
+
+def pot_cost(x, y, a=None, b=None):
+    """POT's optimum. Trustworthy only for points and weights of ordinary scale."""
+    import ot
+
+    a, b = weights_or_uniform(a, len(x)), weights_or_uniform(b, len(y))
+    return ot.emd2(a, b, cost_matrix(x, y), numItermax=10**9)
+
+
+def weights_or_uniform(weights, count):
+    return np.full(count, 1 / count) if weights is None else np.asarray(weights, dtype=np.float64)
+
+
+def check_proof(result, x, y, a=None, b=None, eps=0.0):
+    """Check by brute force the marginals, the cost, dual feasibility, the bound and the gap."""
+    x, y = as_points(x), as_points(y)
+    a, b = weights_or_uniform(a, len(x)), weights_or_uniform(b, len(y))
+    b = b * (a.sum() / b.sum())
+    plan, (u, v) = result.plan, result.potentials
+
+    assert plan.shape == (len(x), len(y))
+    assert (plan.data >= 0).all()
+    for index, weights in ((plan.row, a), (plan.col, b)):
+        sums = np.bincount(index, plan.data, len(weights))
+        np.testing.assert_allclose(sums, weights, rtol=1e-10, atol=1e-14 * a.sum())
+    paid = math.fsum(plan.data * ((x[plan.row] - y[plan.col]) ** 2).sum(axis=1))
+    assert math.isclose(result.cost, paid, rel_tol=1e-13)
+
+    assert np.isfinite(u).all() and np.isfinite(v).all()
+    for start in range(0, len(x), 256):
+        rows = slice(start, start + 256)
+        assert (u[rows, None] + v <= cost_matrix(x[rows], y)).all()
+    terms = np.concatenate([a * u, b * v])
+    assert abs(result.lower_bound - math.fsum(terms)) <= (
+        1e-14 * np.abs(terms).sum() + 2 * max(0, math.fsum(terms) - result.cost)
+    )
+    assert 0 <= result.lower_bound <= result.cost
+    assert result.cost <= (1 + max(eps, 1e-9)) * result.lower_bound
+    if result.matching is not None:
+        assert np.array_equal(np.sort(result.matching), np.arange(len(x)))
+        assert np.array_equal(result.matching[plan.row], plan.col)
