@@ -90,8 +90,9 @@ def _cells(
         points.code[inside] >> 2 * level, return_inverse=True, return_counts=True
     )
     mu_squared = 4.0 ** (tree.log_mu[level] - constants.sublevels)
+    most_if_sparse = max(constants.sparse_factor * mu_squared, constants.sparse_points)
     divisible = constants.compressed and level > constants.sublevels
-    return len(size), cell, (size > max(mu_squared, constants.sparse_points)) & divisible
+    return len(size), cell, (size > most_if_sparse) & divisible
 
 
 def _piece_level(points: Points, inside: Ints, root_level: int, constants: Constants) -> int:

@@ -18,12 +18,12 @@ class Constants:
         separation: A box is well separated from another once its side is at most this times the
             gap between them.
         compressed: If false, every cell is sparse and each search runs on the points.
-        sparse_points: A cell is full if it has more than ``max(mu_i ** 2, sparse_points)`` points.
+        sparse_points: A cell is full if it has more points than this,
+        sparse_factor: and more than this times ``mu_i ** 2``.
         piece_locations: Pieces lie below level ``2 * i // 3`` if a typical piece would otherwise
             have more distinct locations than this.
         phases: The number of phases. ``None`` runs them until ``n ** (1/4)`` vertices are free.
-        stride: A round raises the free duals by this share of ``mean_cost`` or of their value,
-            whichever is more. Edges with more slack than that are left out of the round.
+        pairs_per_point: A round is cut short rather than list more WSPD pairs than this.
     """
 
     mean_cost: float
@@ -33,14 +33,17 @@ class Constants:
     separation: float
     compressed: bool = True
     sparse_points: int = 64
+    sparse_factor: float = 1
     piece_locations: float = 128
     phases: int | None = None
-    stride: float = 0.5
+    pairs_per_point: float = 24
 
     @classmethod
     def practical(cls, eps: float) -> "Constants":
         """Values measured to give an error well under ``eps``."""
-        return cls(16.0, -2, 0, 0.5, 0.5)
+        mean_cost, ratio = 8 / eps, min(eps, 0.5)
+        exponent = math.floor(math.log(math.sqrt(mean_cost) * eps / 24, 4))
+        return cls(mean_cost, exponent, sublevels=0, grading=ratio, separation=ratio)
 
     @classmethod
     def literal(cls, n: int, eps: float) -> "Constants":

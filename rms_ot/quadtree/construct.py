@@ -18,7 +18,7 @@ from rms_ot.quadtree.graph import (
     join_ring,
     leave_ring,
 )
-from rms_ot.quadtree.records import Records
+from rms_ot.quadtree.records import Records, wide
 
 _WORK_PER_SLICE = 1 << 23
 
@@ -62,7 +62,7 @@ def _cluster_group(graph: Graph, trees: ActiveTrees, classes: Records, index: in
 
     for position in range(count):
         part = parts[position]
-        kind, dual = nodes[part].kind + 0, nodes[part].dual
+        kind, dual = wide(nodes[part].kind), nodes[part].dual
         if kind >= 0 and classes[kind].level <= cell.level:
             kind = INTERNAL
         cluster = first
@@ -93,7 +93,7 @@ def _append_edge(graph: Graph, head: int) -> None:
 def _append_internal_edges(graph: Graph, entry: int, horizon: int) -> None:
     """Join an entry cluster to each exit cluster within ``horizon`` of slack, at the net cost."""
     nodes, family = graph.nodes, graph.family
-    size, part = int(0), int(family[entry].first_part)
+    size, part = wide(0), wide(family[entry].first_part)
     while part >= 0:
         size = add_source(graph, size, part, nodes[part].dual - nodes[entry].dual, horizon)
         part = family[part].next_part
@@ -103,7 +103,7 @@ def _append_internal_edges(graph: Graph, entry: int, horizon: int) -> None:
     for index in range(count):
         part = graph.settled[index]
         distance, nodes[part].distance = nodes[part].distance, UNREACHED
-        cluster = family[part].cluster + 0
+        cluster = wide(family[part].cluster)
         if cluster == 0 or family[cluster].is_entry:
             continue
         slack = distance + nodes[cluster].dual - nodes[part].dual

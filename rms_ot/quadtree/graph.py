@@ -8,7 +8,7 @@ other nodes stand for many bridge edges at once:
   down to its vertices. Only the step across the pair has a cost: d_Q plus the penalty.
 - Local edges have no slack, so a class and its vertices are joined in a ring of zero slack.
 
-``dual`` is always the magnitude |y|, and the slack of an edge is ``cost - dual[tail] + dual[head]``.
+``dual`` is always the magnitude |y|, and an edge's slack is ``cost - dual[tail] + dual[head]``.
 Compressed feasibility is that no slack is negative (C1), and that no part of an exit cluster has
 a greater dual than the cluster (C2).
 """
@@ -19,9 +19,12 @@ import numpy as np
 
 from rms_ot._arrays import Ints
 from rms_ot._jit import inline_step, kernel
+from rms_ot._parallel import checkpoint
 from rms_ot.quadtree.active_tree import ActiveTrees
-from rms_ot.quadtree.records import Records, spans
+from rms_ot.quadtree.records import Records, integer_record, spans
 from rms_ot.quadtree.tree import ROOT_A, Quadtree
+
+_EDGES_PER_SLICE = 1 << 22
 
 UNREACHED = 2**62
 # A vertex's ``kind`` is its class if it is a matched point or a boundary cluster, else one of:
@@ -39,12 +42,10 @@ NODE = np.dtype(
 )
 # The cluster hierarchy. Node 0 is a point of A, so 0 serves as "no cluster"; a list of parts,
 # which may hold that point, ends at -1.
-FAMILY = np.dtype(
-    [(name, "i4") for name in ("cluster", "first_part", "next_part", "group", "is_entry")]
-)
-RING = np.dtype([("next", "i4"), ("previous", "i4")])
+FAMILY = integer_record("cluster first_part next_part group is_entry")
+RING = integer_record("next previous")
 EDGE = np.dtype([("node", "i4"), ("cost", "i8")])
-TALLY = np.dtype([(name, "i8") for name in ("edges", "relaxations", "sync_calls", "replantings")])
+TALLY = integer_record("edges relaxations sync_calls replantings", "i8")
 
 
 class Graph(NamedTuple):
@@ -119,12 +120,15 @@ def _place_edges(source: Ints, target: Ints, cost: Ints, cursor: Ints, edges: Re
 
 
 def adjacency(source: Ints, target: Ints, cost: Ints, nodes: Records, room: int) -> Records:
-    """Sort edges by source into an array with ``room`` to spare, and give the nodes their ranges."""
+    """Sort edges by source, with ``room`` to spare, and give the nodes their ranges."""
     degree = np.bincount(source, minlength=len(nodes))
     cursor = np.cumsum(degree) - degree
     nodes["first_edge"] = cursor
     edges = np.empty(len(source) + room, EDGE)
-    _place_edges(source, target, cost, cursor, edges)
+    for start in range(0, len(source), _EDGES_PER_SLICE):
+        checkpoint()
+        part = slice(start, start + _EDGES_PER_SLICE)
+        _place_edges(source[part], target[part], cost[part], cursor, edges)
     nodes["stop_edge"] = cursor
     return edges
 
@@ -135,7 +139,8 @@ def with_room(graph: Graph, room: int) -> Graph:
     degree = nodes["stop_edge"] - nodes["first_edge"]
     live = spans(nodes["first_edge"], nodes["stop_edge"])
     edges = np.empty(3 * len(live) + room, EDGE)
-    np.take(graph.edges, live, out=edges[: len(live)], mode="clip")
+    edges["node"][: len(live)] = graph.edges["node"][live]
+    edges["cost"][: len(live)] = graph.edges["cost"][live]
     nodes["stop_edge"] = np.cumsum(degree)
     nodes["first_edge"] = nodes["stop_edge"] - degree
     graph.tally["edges"] = len(live)

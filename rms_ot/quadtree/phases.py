@@ -1,6 +1,5 @@
 """The algorithm of section 5: phases over active cells, then global searches."""
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -16,6 +15,8 @@ from rms_ot.quadtree.matching import empty_matching, matched_pairs
 from rms_ot.quadtree.structure import Structure
 from rms_ot.quadtree.tree import LEVELS, shifted_quadtree
 
+_CHEAPEST_EDGE = 6  # d_Q and the penalty between two adjacent squares of the finest size
+
 
 class Matcher:
     """One run on one shift of the quadtree. It ends with a Q-optimal matching."""
@@ -25,6 +26,7 @@ class Matcher:
         self.tree, self.points = shifted_quadtree(a, b, constants, rng)
         self.matching = empty_matching(self.n, self.tree)
         self.free_dual = 0  # y of every free vertex of B, between rounds
+        self._stride = math.ceil(constants.mean_cost * 4**constants.sublevels / 2)
         self.counts: Counter[str] = Counter()
         self.caps: list[int] = []
         self.free_after_phase: list[int] = []
@@ -41,18 +43,25 @@ class Matcher:
         partner[self.points.origin[a]] = self.points.origin[b]
         return partner
 
+    @property
+    def cost(self) -> int:
+        """d_Q of the matching."""
+        classes = self.matching.classes
+        return int(classes["cost"] @ classes["size"]) // 2
+
     def _free(self) -> Ints:
         return np.flatnonzero(self.matching.kind == FREE_B)
 
     def _phases(self) -> Iterator[tuple[int, int]]:
         """Each phase's level and cap, mu squared. A level that repeats the last cap is skipped."""
-        phases = self.constants.phases
-        for phase in itertools.count() if phases is None else range(phases):
-            if phases is None and len(self._free()) <= self.n**0.25:
-                return
-            level = phase + self.constants.sublevels
+        for level in range(self.constants.sublevels, LEVELS)[: self.constants.phases]:
             cap = 4 ** int(self.tree.log_mu[level])
-            if cap > max(self.free_dual, 1):  # no edge costs as little as 1
+            if self.constants.phases is None:
+                if len(self._free()) <= self.n**0.25:
+                    return
+                if cap < _CHEAPEST_EDGE:
+                    continue
+            if cap > self.free_dual:
                 yield level, cap
 
     def _global_searches(self, report: Callable[[float], None]) -> None:
@@ -62,16 +71,14 @@ class Matcher:
     def _raise_free_duals(
         self, level: int, cap: float, constants: Constants, report: Callable[[float], None]
     ) -> None:
-        """Run rounds in the cells of ``level`` until the free duals reach the cap or none is left."""
+        """Run rounds in the cells of ``level`` until the free duals reach the cap or all match."""
         free = self._free()
         if not len(free):
             return
         trees, full_cells = active_trees(self.tree, self.points, free, level, constants)
         self.counts.update(full_cells=full_cells)
-        mean_cost = constants.mean_cost * 4**constants.sublevels
         while len(free) and self.free_dual < cap:
-            stride = math.ceil(constants.stride * max(mean_cost, self.free_dual))
-            self._round(trees, int(min(stride, cap - self.free_dual)))
+            self._round(trees, cap - self.free_dual)
             matched, free = free[self.matching.kind[free] >= 0], self._free()
             compressed = int((trees.group_of[0, matched] >= 0).sum())
             plain = "global_augmentations" if cap == math.inf else "sparse_augmentations"
@@ -79,12 +86,24 @@ class Matcher:
             self.counts.update({plain: len(matched) - compressed})
             report(1 - math.log1p(len(free)) / math.log1p(self.n))
 
-    def _round(self, trees: ActiveTrees, horizon: int) -> None:
-        """Raise the free duals by ``horizon`` in every active cell, matching all that allows."""
+    def _round(self, trees: ActiveTrees, headroom: float) -> None:
+        """Raise the free duals some way in every active cell, matching all that this allows."""
         structure = Structure(self.tree, trees, self.matching, self.counts)
-        structure.build(horizon)
+        wanted = int(min(self._stride, headroom))
+        start = self.counts["relaxations"] + self.counts["pair_tests"]
+        structure.build(wanted, 2 * self.n * self.constants.pairs_per_point)
+        built = structure.work
         while len(paths := structure.hungarian_search()):
             structure.augment(paths)
+        building, searching = built - start + len(structure.graph.nodes), structure.work - built
         structure.generate_duals()
-        self.free_dual += horizon
+        self.free_dual += structure.horizon
         self.counts.update(rounds=1)
+
+        # A longer round saves Builds, but its searches scan more edges. Keep the two in balance.
+        if structure.horizon < wanted:
+            self._stride = structure.horizon
+        elif searching > 4 * building:
+            self._stride = max(1, 2 * self._stride // 3)
+        elif searching < 2 * building and wanted == self._stride:
+            self._stride *= 2

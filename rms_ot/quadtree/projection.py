@@ -13,15 +13,13 @@ from rms_ot._arrays import Ints
 from rms_ot._jit import inline_step, kernel
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.graph import FREE_B, UNREACHED, Bridges, Graph, adjacency
-from rms_ot.quadtree.records import Records, spans
+from rms_ot.quadtree.records import Records, integer_record, spans, wide
 from rms_ot.quadtree.search import catch_up
 from rms_ot.quadtree.sync import sync
 
 # A node's edges in, and its state in the walk. ``cursor`` is the next edge or roster entry to try,
 # if ``visit`` is the current search. ``closed`` is the last search that has used it or given it up.
-STOP = np.dtype(
-    [(name, "i4") for name in ("first_edge", "stop_edge", "in_root", "visit", "cursor", "closed")]
-)
+STOP = integer_record("first_edge stop_edge in_root visit cursor closed")
 
 
 class Walk(NamedTuple):
@@ -61,7 +59,7 @@ def _sync_down_to(graph: Graph, trees: ActiveTrees, point: int, search: int, clo
     """Bring a point's dual up to date: sync those of its cells that this search has not."""
     depth = 0
     while trees.group_of[depth, point] >= 0:
-        cell = int(trees.groups[trees.group_of[depth, point]].cell)
+        cell = wide(trees.groups[trees.group_of[depth, point]].cell)
         if trees.cells[cell].synced != search:
             trees.cells[cell].synced = search
             sync(graph, trees, cell, clock)

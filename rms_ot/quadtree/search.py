@@ -16,9 +16,9 @@ from rms_ot._jit import inline_step, kernel
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.graph import FREE_A, FREE_B, UNREACHED, Graph
 from rms_ot.quadtree.heap import ENTRY, drop_first, push
-from rms_ot.quadtree.records import Records
+from rms_ot.quadtree.records import Records, integer_record, wide
 
-_STATE = np.dtype([(name, "i8") for name in ("clock", "waiting", "sinks")])
+_STATE = integer_record("clock waiting sinks", "i8")
 _WORK_PER_SLICE = 1 << 22
 
 
@@ -80,14 +80,14 @@ def grow(graph: Graph, forest: Forest, horizon: int) -> bool:
             state.waiting = drop_first(nodes, forest.heap, state.waiting)
         while scanned < count:
             node = forest.queue[scanned]
-            tail, classmate = nodes[node], int(graph.rings[node].next)
+            tail, classmate = nodes[node], wide(graph.rings[node].next)
             scanned += 1
             if nodes[classmate].distance == UNREACHED:
                 count = _attach(nodes, forest, classmate, node, count)
             catch_up(tail, state.clock)
             least_slack = UNREACHED
             for index in range(tail.first_edge, tail.stop_edge):
-                head = int(edges[index].node)
+                head = wide(edges[index].node)
                 if nodes[head].distance == UNREACHED:
                     slack = edges[index].cost - tail.dual + nodes[head].dual
                     if slack == 0:
@@ -115,16 +115,16 @@ def _detach(nodes: Records, forest: Forest, node: int, count: int) -> int:
 def fell(graph: Graph, forest: Forest, changed: Ints) -> int:
     """Take these nodes and all below them out of the forest; list them in ``forest.queue``."""
     nodes, edges = graph.nodes, graph.edges
-    scanned = count = int(0)
+    scanned = count = wide(0)
     for index in range(len(changed)):
         count = _detach(nodes, forest, changed[index], count)
     while scanned < count:
         node = forest.queue[scanned]
         scanned += 1
-        count = _detach(nodes, forest, int(graph.rings[node].next), count)
+        count = _detach(nodes, forest, wide(graph.rings[node].next), count)
         for index in range(nodes[node].first_edge, nodes[node].stop_edge):
             if forest.parent[edges[index].node] == node:
-                count = _detach(nodes, forest, int(edges[index].node), count)
+                count = _detach(nodes, forest, wide(edges[index].node), count)
         graph.tally[0].relaxations += 1 + nodes[node].stop_edge - nodes[node].first_edge
     return count
 
@@ -141,7 +141,12 @@ def _stir(nodes: Records, forest: Forest, node: int) -> None:
 
 @kernel
 def replant(
-    graph: Graph, trees: ActiveTrees, forest: Forest, reverse: Records, edges_in: Records, bare: Ints
+    graph: Graph,
+    trees: ActiveTrees,
+    forest: Forest,
+    reverse: Records,
+    edges_in: Records,
+    bare: Ints,
 ) -> None:
     """Plant the sources among nodes outside the forest, and wake the tails of edges into them.
 
@@ -162,7 +167,7 @@ def replant(
                 tail = nodes[edges_in[index].node]
                 if tail.distance != UNREACHED:
                     time = tail.distance + edges_in[index].cost - tail.dual + nodes[node].dual
-                    _wake(nodes, forest, int(edges_in[index].node), time)
+                    _wake(nodes, forest, wide(edges_in[index].node), time)
             graph.tally[0].relaxations += reverse[node].stop_edge - reverse[node].first_edge
         elif trees.cells[piece].replanted != graph.tally[0].replantings:
             cell = trees.cells[piece]

@@ -1,5 +1,6 @@
 """The data structure of section 6, with its four operations (section 6.8)."""
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -53,14 +54,24 @@ class Structure:
         """How far the free vertices of B have risen in this round."""
         return int(self.forest.state["clock"][0])
 
-    def build(self, horizon: int) -> None:
-        """Build: make the associated graphs of the Q-feasible matching, from the leaves up."""
+    @property
+    def work(self) -> int:
+        """The edges scanned and the pairs tested so far, with this round's."""
+        done = self.counts["relaxations"] + self.counts["pair_tests"]
+        return done + int(self.graph.tally["relaxations"][0])
+
+    def build(self, horizon: int, max_pairs: float) -> None:
+        """Build: make the associated graphs of the Q-feasible matching, from the leaves up.
+
+        The horizon is halved until it needs at most ``max_pairs`` pairs, or is 1.
+        """
         trees, matching, n = self.trees, self.matching, len(self.matching.classes)
-        self.horizon = horizon
-        highest = matching.dual.copy()
-        highest[n:] = np.where(trees.leaf_level[n:] >= 0, highest[n:] + horizon, 0)
-        pairs, tests = near_tight_pairs(self.tree, highest)
-        self.counts.update(pair_tests=tests)
+        pairs, highest = None, matching.dual.copy()
+        while pairs is None:
+            self.horizon, horizon = horizon, horizon // 2
+            highest[n:] = np.where(trees.leaf_level[n:] >= 0, matching.dual[n:] + self.horizon, 0)
+            limit = max_pairs if horizon else math.inf
+            pairs = near_tight_pairs(self.tree, highest, limit, self.counts)
 
         first_group = 3 * n + int((trees.groups["stop"] - trees.groups["start"]).sum())
         bridges = bridge_edges(self.tree, trees, pairs, first_group)
@@ -72,7 +83,11 @@ class Structure:
         self._enrol(np.flatnonzero(matching.kind >= 0))
         trees.groups["clusters"] = trees.cells["synced"] = trees.cells["replanted"] = 0
         self._construct(np.arange(len(trees.cells)))
-        self._replant(np.flatnonzero((self.graph.nodes["kind"] == FREE_B) & (self.graph.family["cluster"] == 0)))
+        self._replant(
+            np.flatnonzero(
+                (self.graph.nodes["kind"] == FREE_B) & (self.graph.family["cluster"] == 0)
+            )
+        )
 
     def hungarian_search(self) -> Ints:
         """HungarianSearch, in all active cells at once: raise duals until a path is admissible.

@@ -12,12 +12,10 @@ import numpy as np
 from rms_ot._arrays import Ints
 from rms_ot._jit import inline_step, kernel
 from rms_ot.quadtree.constants import Constants
-from rms_ot.quadtree.records import Records, runs
+from rms_ot.quadtree.records import Records, integer_record, runs
 
 # A box has a lower left corner, a side of 2 ** level, a range of points and a range of children.
-BOX = np.dtype(
-    [(name, "i4") for name in ("x", "y", "level", "start", "stop", "first_child", "stop_child")]
-)
+BOX = integer_record("x y level start stop first_child stop_child")
 ROOT_A, ROOT_B = 0, 1
 LEVELS = 64  # phases go on above the root
 

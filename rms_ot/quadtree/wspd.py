@@ -5,12 +5,14 @@ is neither a subcell nor well separated from the other. ``representative_pair`` 
 for one edge; ``near_tight_pairs`` follows it for all edges whose slack is small.
 """
 
+from collections import Counter
+
 import numpy as np
 
 from rms_ot._arrays import Ints
 from rms_ot._jit import inline_step, kernel
 from rms_ot._parallel import checkpoint
-from rms_ot.quadtree.records import Records
+from rms_ot.quadtree.records import Records, wide
 from rms_ot.quadtree.tree import LEVELS, ROOT_A, ROOT_B, Quadtree, is_subcell
 
 # Two boxes, the level of the cell that separates them, and d_Q plus the penalty of that level.
@@ -49,7 +51,7 @@ def _must_split(tree: Quadtree, box: Records, other: Records, level: int) -> boo
     squared_gap = max(gap_x, 0) ** 2 + max(gap_y, 0) ** 2
     if 1 << 2 * box.level <= tree.separation * tree.separation * squared_gap:
         return False
-    return not is_subcell(tree, np.int64(box.x), np.int64(box.y), np.int64(box.level), level)  # type: ignore[arg-type]
+    return not is_subcell(tree, wide(box.x), wide(box.y), wide(box.level), level)
 
 
 @inline_step
@@ -61,7 +63,7 @@ def _pair_level(u: Records, v: Records, parents_level: int) -> int:
 
 @inline_step
 def _child_holding(boxes: Records, box: int, point: int) -> int:
-    child = boxes[box].first_child + 0
+    child = wide(boxes[box].first_child)
     while boxes[child].stop <= point:
         child += 1
     return child
@@ -73,7 +75,7 @@ def representative_pair(tree: Quadtree, p: int, q: int) -> tuple[int, int, int, 
     boxes = tree.boxes
     u = ROOT_A if p < boxes[ROOT_A].stop else ROOT_B
     v = ROOT_A if q < boxes[ROOT_A].stop else ROOT_B
-    level = 0 * p
+    level = wide(0)
     while True:
         split_u = _must_split(tree, boxes[u], boxes[v], level)
         split_v = _must_split(tree, boxes[v], boxes[u], level)
@@ -145,8 +147,10 @@ def _list_pairs(
     return depth, count, tests
 
 
-def near_tight_pairs(tree: Quadtree, duals: Ints) -> tuple[Records, int]:
-    """The pairs with an edge whose cost is at most ``duals[b] - duals[a]``, and the tests made.
+def near_tight_pairs(
+    tree: Quadtree, duals: Ints, limit: float, counts: Counter[str]
+) -> Records | None:
+    """The pairs with an edge that costs at most ``duals[b] - duals[a]``; None if over ``limit``.
 
     Given the highest duals that B can reach, these hold every edge that can become admissible.
     """
@@ -154,11 +158,13 @@ def near_tight_pairs(tree: Quadtree, duals: Ints) -> tuple[Records, int]:
     _bound_boxes(tree.boxes, duals, extreme)
     stack = np.zeros(16 * LEVELS, PAIR)
     stack[0] = ROOT_A, ROOT_B, _SAME_CELL, 0
-    depth, tests, slices = 1, 0, []
+    found, slices, depth = np.empty(1 << 16, PAIR), [], 1
     while depth:
         checkpoint()
-        found = np.empty(1 << 16, PAIR)
-        depth, count, tested = _list_pairs(tree, extreme, stack, depth, found)
-        slices.append(found[:count])
-        tests += tested
-    return np.concatenate(slices), tests
+        depth, count, tests = _list_pairs(tree, extreme, stack, depth, found)
+        counts.update(pair_tests=tests)
+        slices.append(found[:count].view(np.int64).copy())  # records copy slowly
+        limit -= count
+        if limit < 0:
+            return None
+    return np.concatenate(slices).view(PAIR)

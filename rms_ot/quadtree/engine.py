@@ -1,0 +1,110 @@
+"""The whole solve: estimate, transform, match, and repeat over shifts until the cost is proved."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from rms_ot import multiscale
+from rms_ot._arrays import Floats
+from rms_ot._problem import Certificate, Problem, Settings, Solution
+from rms_ot.geometry.certificate import certify
+from rms_ot.quadtree.constants import Constants
+from rms_ot.quadtree.multisets import fold, multiplicities
+from rms_ot.quadtree.phases import Matcher
+from rms_ot.quadtree.transform import estimate_edge_length, transform, zero_cost_matching
+
+MAX_RETRIES = 4
+_BYTES_PER_POINT = 12_000
+_COUNTS = (
+    "full_cells",
+    "construct_calls",
+    "sync_calls",
+    "compressed_augmentations",
+    "sparse_augmentations",
+    "global_augmentations",
+    "relaxations",
+    "pair_tests",
+    "rounds",
+    "searches",
+    "path_edges",
+    "path_penalties",
+)
+
+
+def solve(problem: Problem, settings: Settings, constants: Constants | None = None) -> Solution:
+    """A plan proved to cost at most ``1 + eps`` times the optimum.
+
+    The default engine supplies the estimate of the optimum and the potentials of the proof. The
+    matching is never taken from it. ``constants`` replaces the practical ones for the first try.
+    """
+    _check_request(problem, settings.eps)
+    x_copies, y_copies = multiplicities(problem)
+    rows, cols = (np.repeat(np.arange(len(copies)), copies) for copies in (x_copies, y_copies))
+    a, b = _in_plane(problem.x)[rows], _in_plane(problem.y)[cols]
+    counts: Counter[str] = Counter()
+
+    partner = zero_cost_matching(a, b)
+    if partner is not None:
+        plan = fold(problem, rows, cols[partner])
+        certificate = certify(problem, plan, np.zeros(len(problem.y)), settings.threads)
+        return Solution(plan, certificate, _stats(None, counts, retries=0))
+
+    guide = multiscale.solve(problem, settings._replace(eps=settings.eps / 16, report=_ignore))
+    edge_length = estimate_edge_length(problem, guide.plan)
+    constants = constants or Constants.practical(settings.eps)
+    rng = np.random.default_rng(settings.seed)
+    least_gap = math.inf
+    for retries in range(MAX_RETRIES + 1):
+        matcher = Matcher(*transform(a, b, edge_length, constants), constants, rng)
+        partner = matcher.run(_ignore if retries else settings.report)
+        counts.update(matcher.counts)
+        plan = fold(problem, rows, cols[partner])
+        certificate = certify(problem, plan, guide.certificate.v, settings.threads)
+        if certificate.proves(settings.eps):
+            return Solution(plan, certificate, _stats(matcher, counts, retries))
+        least_gap = min(least_gap, _gap(certificate))
+        constants = constants.finer()
+    raise RuntimeError(
+        f'method="quadtree" proved a gap of {least_gap:.3g} at best in {MAX_RETRIES + 1} tries, '
+        f'not eps={settings.eps:g}; use the default method="multiscale"'
+    )
+
+
+def _check_request(problem: Problem, eps: float) -> None:
+    if not 0 < eps <= 1:
+        raise ValueError(
+            f'method="quadtree" needs 0 < eps <= 1, not {eps:g}; '
+            'the default method="multiscale" takes any eps, and is exact at 0'
+        )
+    if problem.x.shape[1] > 2:
+        raise ValueError(
+            f'method="quadtree" works in the plane, but the points have {problem.x.shape[1]} '
+            'coordinates; use the default method="multiscale"'
+        )
+
+
+def _in_plane(points: Floats) -> Floats:
+    return np.pad(points, ((0, 0), (0, 2 - points.shape[1])))
+
+
+def _ignore(share: float) -> None:
+    """Report no progress."""
+
+
+def _gap(certificate: Certificate) -> float:
+    return (
+        certificate.cost / certificate.lower_bound - 1 if certificate.lower_bound > 0 else math.inf
+    )
+
+
+def _stats(matcher: Matcher | None, counts: Counter[str], retries: int) -> dict[str, object]:
+    """Counts of work over all tries, and the course of the last. No matcher runs at cost zero."""
+    return {
+        "phases": len(matcher.caps) if matcher else 0,
+        "phase_caps": matcher.caps if matcher else [],
+        "free_after_phase": matcher.free_after_phase if matcher else [],
+        "quadtree_cost": matcher.cost if matcher else 0,
+        **{name: counts[name] for name in _COUNTS},
+        "retries": retries,
+    }
