@@ -1,6 +1,5 @@
 """The distance matrix of many clouds, on threads or on any executor."""
 
-import inspect
 import itertools
 import math
 import sys
@@ -15,11 +14,10 @@ import numpy as np
 from rms_ot._arrays import Floats
 from rms_ot._parallel import core_count, run_all
 from rms_ot._result import AccuracyWarning
-from rms_ot._solve import solve
+from rms_ot._solve import ROUNDING_GAP, check_options, solve
 
 _TASK_BYTES = 8 << 20  # of clouds in one task, unless a single pair is larger
 _PENDING_BYTES = 2 << 30  # of clouds handed to an executor and not yet solved
-_ROUNDING_GAP = 1e-6
 
 
 class Cloud(NamedTuple):
@@ -107,10 +105,10 @@ def solve_pairs(
     options: Mapping[str, Any],
 ) -> Bounds:
     """Solve every pair, keeping the proofs."""
-    from tqdm import tqdm
+    from tqdm.auto import tqdm
 
     settings = _checked_options(options)
-    shows_progress = settings.pop("progress", False)
+    shows_progress = settings.pop("progress")
     is_symmetric = others is None
     columns = rows if others is None else others
     count = math.comb(len(rows), 2) if is_symmetric else len(rows) * len(columns)
@@ -131,23 +129,21 @@ def solve_pairs(
         if count and executor is None:
             _run_on_threads(rows, columns, is_symmetric, settings, record)
         elif count and executor is not None:
-            settings["threads"] = settings.get("threads") or 1
+            settings["threads"] = settings["threads"] or 1
             side, window = _tile_sizes(rows, columns)
             _run_on(executor, _tiles(rows, columns, is_symmetric, settings, side), window, record)
-            _warn_of_wide_gaps(bounds[2], rows, columns, settings.get("eps", 0.0))
+            _warn_of_wide_gaps(bounds[2], rows, columns, settings["eps"])
     return Bounds(*bounds)
 
 
 def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    parameters = inspect.signature(solve).parameters.values()
-    known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-    for name in options:
-        if name not in known:
-            raise TypeError(f"pairwise() has no option {name!r}; it takes {', '.join(known)}")
-    threads = options.get("threads")
-    if threads is not None and not (isinstance(threads, int | np.integer) and threads >= 1):
-        raise ValueError(f"threads must be a positive integer or None, not {threads!r}")
-    return dict(options)
+    """Every option of ``solve``, checked once so that no pair is blamed for a bad one."""
+    defaults = solve.__kwdefaults__ or {}
+    for name in options.keys() - defaults.keys():
+        raise TypeError(f"pairwise() has no option {name!r}; it takes {', '.join(defaults)}")
+    chosen = {**defaults, **options}
+    check_options(chosen["eps"], chosen["method"], chosen["seed"], chosen["threads"])
+    return chosen
 
 
 def _named(clouds: Iterable[Any], argument: str) -> list[Cloud]:
@@ -208,7 +204,7 @@ def _run_on_threads(
     record: Callable[[_Outcome], None],
 ) -> None:
     """Spread the threads over pairs first, which scales better than within one solve."""
-    threads = options.get("threads") or core_count()
+    threads = options["threads"] or core_count()
     shape = (len(rows), len(columns))
     i, j = np.triu_indices(len(rows), 1) if is_symmetric else np.indices(shape).reshape(2, -1)
     each = {**options, "threads": max(1, threads // len(i))}
@@ -292,7 +288,7 @@ def _warn_of_wide_gaps(
 ) -> None:
     """Repeat here the warning that a worker in another process could give only to its own log."""
     row, column = divmod(int(np.argmax(gaps)), len(columns))
-    if gaps[row, column] > eps + _ROUNDING_GAP:
+    if gaps[row, column] > max(eps, ROUNDING_GAP):
         name = _pair_name(rows[row], columns[column])
         message = f"{name}: float64 could prove a gap of only {gaps[row, column]:.2g}"
         warnings.warn(message, AccuracyWarning, stacklevel=4)

@@ -11,8 +11,7 @@ import torch
 from distributed import Client, LocalCluster
 from scipy.spatial.distance import cdist
 
-from rms_ot import AccuracyWarning, _pairwise
-from rms_ot._pairwise import pairwise
+from rms_ot import AccuracyWarning, _pairwise, pairwise
 
 RNG = np.random.default_rng(0)
 CLOUDS = [RNG.random((10 + size, 2)) for size in range(4)] + [
@@ -147,6 +146,8 @@ def test_edges():
         pairwise(BROKEN[3:])
     with pytest.raises(TypeError, match="no option 'epsilon'"):
         pairwise(CLOUDS, epsilon=0.1)
+    with pytest.raises(ValueError, match=r"^eps must"):
+        pairwise(CLOUDS, eps=-1)
 
 
 def test_progress_counts_pairs(capsys):

@@ -106,7 +106,11 @@ def pairwise(arguments: Namespace) -> str:
     write_all(files)
     if arguments.json:
         return _reports.as_json(bounds, _context(arguments, kind))
-    return _reports.pairs_as_text(bounds, names) if arguments.output else table.rstrip("\n")
+    if arguments.output:
+        return _reports.pairs_as_text(bounds, names)
+    if sys.stdout.isatty():
+        return f"{table}\n{_reports.pairs_as_text(bounds, names)}"
+    return table.rstrip("\n")
 
 
 COMMANDS: dict[str, Callable[[Namespace], str]] = {

@@ -41,7 +41,7 @@ def as_json(result: Transport | Bounds, context: Mapping[str, Any]) -> str:
         "distance": np.sqrt(result.cost).tolist(),
         "cost": np.asarray(result.cost).tolist(),
         "lower_bound": np.asarray(result.lower_bound).tolist(),
-        "distance_lower_bound": np.sqrt(np.maximum(result.lower_bound, 0.0)).tolist(),
+        "distance_lower_bound": np.sqrt(result.lower_bound).tolist(),
         "gap": np.ma.masked_invalid(result.gap).tolist(),
     }
     return json.dumps({**record, **context}, allow_nan=False)
@@ -52,9 +52,9 @@ def pairs_as_text(bounds: Bounds, names: Sequence[str]) -> str:
     rows = [("first", "second", "distance", "squared cost", "proven interval of the distance")]
     for i, j in itertools.combinations(range(len(names)), 2):
         low, cost = bounds.lower_bound[i, j], bounds.cost[i, j]
-        numbers = (f"{value:.{_DIGITS}g}" for value in (math.sqrt(cost), cost))
+        distance, squared = (f"{value:.{_DIGITS}g}" for value in (math.sqrt(cost), cost))
         interval = _interval(math.sqrt(low), math.sqrt(cost))
-        rows.append((names[i], names[j], next(numbers), next(numbers), interval))
+        rows.append((names[i], names[j], distance, squared, interval))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 

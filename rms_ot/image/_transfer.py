@@ -20,8 +20,9 @@ from rms_ot.image._palette import merge_colors
 from rms_ot.image._picture import ImageLike, Picture
 from rms_ot.image._spaces import blocks, from_unit, rgb_from_lab, to_space, to_unit
 
-_NODES = 48  # along each edge of the cube around the source's colours
-_BANDWIDTH = 1.0  # the deviation of the local fit's Gaussian window, in lattice steps
+_NODES = 40  # along each edge of the cube around the source's colours
+_WINDOW = 7 / 255  # the local fit's Gaussian deviation: less mottles skies, more dulls the palette
+_WIDEST_WINDOW = 2.5  # in lattice steps, so that a source of low contrast still gets a curved map
 _RIDGE = 0.05  # added to the local variance, in squared steps, so that sparse colours stay calm
 
 
@@ -88,7 +89,8 @@ def fit_color_map(colors: Floats, targets: Floats, weights: Floats) -> ColorMap:
 
     checkpoint()
     lattice = moments.reshape(_NODES, _NODES, _NODES, 4, 7)
-    local = ndimage.gaussian_filter(lattice, _BANDWIDTH, mode="constant", axes=(0, 1, 2))
+    window = min(_WINDOW / step, _WIDEST_WINDOW)
+    local = ndimage.gaussian_filter(lattice, window, mode="constant", axes=(0, 1, 2))
     local = local.reshape(moments.shape)
     reached = local[:, 0, 0] > 0
     local = local[reached] / local[reached, :1, :1]

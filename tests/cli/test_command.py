@@ -196,6 +196,11 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch, capsys, command):
     assert "%|" in capsys.readouterr().err
 
 
+def test_a_terminal_gets_each_pair_with_its_proof(monkeypatch, run):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert re.search(rf"a\.csv +b\.npy +{COST**0.5:.10g} .*\[", run("pairwise a.csv b.npy"))
+
+
 def test_plot_without_matplotlib(monkeypatch, capsys):
     monkeypatch.setattr(_commands, "find_spec", lambda _: None)
     assert main(["points", "a.csv", "b.npy", "--plot", "plot.png"]) == 1
