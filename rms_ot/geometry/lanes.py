@@ -117,6 +117,21 @@ def store(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start loading an element of a contiguous array into the cache. Any offset is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word, pointer = ir.IntType(32), cgutils.voidptr_t
+        declared = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, array, *values), pointer)
+        builder.call(function, [address, word(0), word(3), word(1)])  # read, keep, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
+
+
+@intrinsic
 def spread(typing: Any, value: Any) -> Any:
     """One float in every lane."""
     return _on_lanes(_lanes, lambda builder, widened: widened, value)

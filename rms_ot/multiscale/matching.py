@@ -16,6 +16,7 @@ import numpy as np
 from rms_ot._arrays import Floats, Ints
 from rms_ot._jit import inline_step, kernel
 from rms_ot._parallel import checkpoint
+from rms_ot.geometry.lanes import first_lane, prefetch
 from rms_ot.multiscale import heap as heaps
 from rms_ot.multiscale.arcs import Graph, is_violated
 from rms_ot.multiscale.heap import Heap, drop_least, push
@@ -25,6 +26,7 @@ _SINK = np.dtype(
     [("v", "f8"), ("distance", "f8"), ("cost", "f8"), ("owner", "i4"), ("reached_from", "i4")]
 )
 _FREE = -1
+_MASK_BITS = 60
 _VISITS_PER_SLICE = 500_000
 
 
@@ -133,29 +135,32 @@ def _search(
     """Dijkstra to the nearest free sink; return it, and how many sinks were seen and visited.
 
     Arcs shorter than ``tiny`` count as zero, and so do violated ones that still await repair.
-    The arc loop has no branches: it writes to every list and advances only the right one.
     """
-    source, distance, u = np.uint64(start), 0.0, math.inf
+    source, distance, u = start, 0.0, math.inf
     for arc in range(graph.starts[start], graph.starts[start + 1]):
         u = min(u, graph.cost[arc] - sinks[graph.cols[arc]].v)
     seen = visited = queued = beyond = waiting = 0
     while True:
-        for arc in range(
-            np.uint64(graph.starts[source]), np.uint64(graph.starts[source + np.uint64(1)])
-        ):
-            col = graph.cols[arc]
-            sink = sinks[np.uint64(col)]
-            length, known = graph.cost[arc] - sink.v - u, sink.distance
-            is_flat = length <= tiny
-            offer = distance + (0.0 if is_flat else length)
-            improves = offer < known
-            sink.distance = min(known, offer)
-            sink.reached_from ^= (sink.reached_from ^ np.int32(source)) & -np.int32(improves)
-            scratch.seen[np.uint64(seen)] = scratch.level[np.uint64(queued)] = col
-            scratch.beyond[np.uint64(beyond)] = col
-            seen += known == math.inf
-            queued += improves & (offer == distance)
-            beyond += improves & (offer > distance)
+        first, stop = graph.starts[np.uint64(source)], graph.starts[np.uint64(source + 1)]
+        while first < stop:
+            # Test all arcs, then act on the few that pass: the loads overlap, and none branches.
+            better = 0
+            for arc in range(first, min(stop, first + _MASK_BITS)):
+                offer, known = _offer(graph, sinks, arc, u, distance, tiny)
+                better |= np.int64(offer < known) << (arc - first)
+            while better:
+                arc, better = first + first_lane(better), better & (better - 1)
+                offer, known = _offer(graph, sinks, arc, u, distance, tiny)
+                # Every list is written to, and only the right ones advance.
+                col = graph.cols[np.uint64(arc)]
+                scratch.seen[np.uint64(seen)] = scratch.level[np.uint64(queued)] = col
+                scratch.beyond[np.uint64(beyond)] = col
+                seen += known == math.inf
+                queued += offer == distance
+                beyond += offer > distance
+                sink = sinks[np.uint64(col)]
+                sink.distance, sink.reached_from = offer, source
+            first += _MASK_BITS
         if visited == queued:
             col, waiting = _next_nearest(sinks, scratch, distance, beyond, waiting)
             scratch.level[np.uint64(queued)] = col
@@ -165,8 +170,30 @@ def _search(
         visited += 1
         if sink.owner == _FREE:
             return col, seen, visited
+        if visited + 4 < queued:
+            _prefetch_rows(graph, sinks, scratch.level[visited + 2], scratch.level[visited + 4])
         sink.reached_from = ~sink.reached_from  # marks the sink as visited
-        source, u = np.uint64(sink.owner), sink.cost - sink.v
+        source, u = sink.owner, sink.cost - sink.v
+
+
+@inline_step
+def _offer(
+    graph: Graph, sinks: Any, arc: int, u: float, distance: float, tiny: float
+) -> tuple[float, float]:
+    """The distance to an arc's sink by way of the arc, and the best known so far."""
+    sink = sinks[np.uint64(graph.cols[np.uint64(arc)])]
+    length = graph.cost[np.uint64(arc)] - sink.v - u
+    return distance + (0.0 if length <= tiny else length), sink.distance
+
+
+@inline_step
+def _prefetch_rows(graph: Graph, sinks: Any, soon: int, later: int) -> None:
+    """Fetch the arcs of one queued sink's owner, and the start of a later one's."""
+    prefetch(graph.starts, sinks[np.uint64(later)].owner)
+    first = graph.starts[np.uint64(max(0, sinks[np.uint64(soon)].owner))]
+    prefetch(graph.cols, first)
+    prefetch(graph.cost, first)
+    prefetch(graph.cost, first + 6)
 
 
 @inline_step
