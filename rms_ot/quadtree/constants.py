@@ -47,7 +47,10 @@ class Constants:
 
     @classmethod
     def literal(cls, n: int, eps: float) -> "Constants":
-        """The paper's values, with c1 = 2. Its phases match nothing at sizes that fit a machine."""
+        """The paper's values, with c1 = 2, for a few dozen points and eps of 1/4 or more.
+
+        Beyond that their costs outgrow 64 bits. Their phases match nothing at any feasible size.
+        """
         log_delta = math.ceil(math.log2(2048 * n**3 / eps**2))
         sublevels = math.ceil(2 * math.log2(log_delta / eps)) + 2
         return cls(

@@ -7,15 +7,16 @@ import numpy as np
 
 from rms_ot import multiscale
 from rms_ot._arrays import Floats
+from rms_ot._limits import require_memory
 from rms_ot._problem import Certificate, Problem, Settings, Solution
 from rms_ot.geometry.certificate import certify
 from rms_ot.quadtree.constants import Constants
-from rms_ot.quadtree.multisets import fold, multiplicities
+from rms_ot.quadtree.multisets import fold, multiplicities, require_faithful
 from rms_ot.quadtree.phases import Matcher
 from rms_ot.quadtree.transform import estimate_edge_length, transform, zero_cost_matching
 
 MAX_RETRIES = 4
-_BYTES_PER_POINT = 12_000
+_BYTES_PER_POINT = 15_000  # of one multiset, at the most pairs that a round may list
 _COUNTS = (
     "full_cells",
     "construct_calls",
@@ -39,14 +40,18 @@ def solve(problem: Problem, settings: Settings, constants: Constants | None = No
     matching is never taken from it. ``constants`` replaces the practical ones for the first try.
     """
     _check_request(problem, settings.eps)
+    _require_room(max(len(problem.x), len(problem.y)))
     x_copies, y_copies = multiplicities(problem)
+    _require_room(int(x_copies.sum()))
     rows, cols = (np.repeat(np.arange(len(copies)), copies) for copies in (x_copies, y_copies))
-    a, b = _in_plane(problem.x)[rows], _in_plane(problem.y)[cols]
+    problem = problem._replace(x=_in_plane(problem.x), y=_in_plane(problem.y))
+    a, b = problem.x[rows], problem.y[cols]
     counts: Counter[str] = Counter()
 
     partner = zero_cost_matching(a, b)
     if partner is not None:
         plan = fold(problem, rows, cols[partner])
+        require_faithful(problem, plan, tolerance=0.0)
         certificate = certify(problem, plan, np.zeros(len(problem.y)), settings.threads)
         return Solution(plan, certificate, _stats(None, counts, retries=0))
 
@@ -61,6 +66,7 @@ def solve(problem: Problem, settings: Settings, constants: Constants | None = No
         counts.update(matcher.counts)
         plan = fold(problem, rows, cols[partner])
         certificate = certify(problem, plan, guide.certificate.v, settings.threads)
+        require_faithful(problem, plan, tolerance=settings.eps * certificate.cost / 16)
         if certificate.proves(settings.eps):
             return Solution(plan, certificate, _stats(matcher, counts, retries))
         least_gap = min(least_gap, _gap(certificate))
@@ -84,8 +90,13 @@ def _check_request(problem: Problem, eps: float) -> None:
         )
 
 
+def _require_room(n: int) -> None:
+    task = f'method="quadtree" on multisets of {n:,} points'
+    require_memory(n * _BYTES_PER_POINT, task, 'Use the default method="multiscale".')
+
+
 def _in_plane(points: Floats) -> Floats:
-    return np.pad(points, ((0, 0), (0, 2 - points.shape[1])))
+    return points if points.shape[1] == 2 else np.hstack([points, np.zeros_like(points)])
 
 
 def _ignore(share: float) -> None:

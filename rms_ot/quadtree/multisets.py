@@ -12,6 +12,9 @@ MAX_POINTS = 1_000_000  # in each multiset
 
 def multiplicities(problem: Problem) -> tuple[Ints, Ints]:
     """How many copies of each point make multisets of one size with the problem's weights."""
+    size = max(np.count_nonzero(problem.a), np.count_nonzero(problem.b))
+    if size > MAX_POINTS:
+        raise _unsuitable(f"these clouds need {size:,} or more")
     a, b = _whole_multiples(problem.a, "a"), _whole_multiples(problem.b, "b")
     size = math.lcm(int(a.sum()), int(b.sum()))
     if size > MAX_POINTS:
@@ -27,10 +30,16 @@ def fold(problem: Problem, rows: Ints, cols: Ints) -> Plan:
     return Plan(rows, cols, problem.a[rows] * (repeats / copies[rows]))
 
 
+def require_faithful(problem: Problem, plan: Plan, tolerance: float) -> None:
+    """Refuse a plan if taking the weights for whole multiples may have moved its cost too much."""
+    misplaced = np.abs(np.bincount(plan.cols, plan.mass, len(problem.b)) - problem.b)
+    misplaced = misplaced[misplaced > 1e-10 * problem.b].sum()
+    if misplaced * np.square(np.ptp(np.vstack([problem.x, problem.y]), axis=0)).sum() > tolerance:
+        raise _unsuitable("at so small a cost the weights must be exact whole multiples")
+
+
 def _whole_multiples(weights: Floats, name: str) -> Ints:
     """The smallest integers in proportion to the weights."""
-    if np.count_nonzero(weights) > MAX_POINTS:
-        raise _unsuitable(f"{name} has {np.count_nonzero(weights):,}")
     with np.errstate(over="ignore"):
         counts = weights / weights[weights > 0].min()
         room = (MAX_POINTS + 0.5) / counts.sum()

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from rms_ot._arrays import Ints
+from rms_ot._arrays import Bools, Ints
 from rms_ot.quadtree.active_tree import ActiveTrees, active_trees
 from rms_ot.quadtree.constants import Constants
-from rms_ot.quadtree.graph import FREE_B
+from rms_ot.quadtree.graph import FREE_B, UNREACHED
 from rms_ot.quadtree.matching import empty_matching, matched_pairs
 from rms_ot.quadtree.structure import Structure
 from rms_ot.quadtree.tree import LEVELS, shifted_quadtree
+from rms_ot.quadtree.wspd import near_tight_pairs
 
 _CHEAPEST_EDGE = 6  # d_Q and the penalty between two adjacent squares of the finest size
 
@@ -77,13 +78,16 @@ class Matcher:
             return
         trees, full_cells = active_trees(self.tree, self.points, free, level, constants)
         self.counts.update(full_cells=full_cells)
+        sparse_count = "global_augmentations" if cap == math.inf else "sparse_augmentations"
         while len(free) and self.free_dual < cap:
+            duals_before = self.matching.dual.copy()
             self._round(trees, cap - self.free_dual)
             matched, free = free[self.matching.kind[free] >= 0], self._free()
-            compressed = int((trees.group_of[0, matched] >= 0).sum())
-            plain = "global_augmentations" if cap == math.inf else "sparse_augmentations"
-            self.counts.update({"compressed_augmentations": compressed})
-            self.counts.update({plain: len(matched) - compressed})
+            if not len(matched):
+                self._coast(self.matching.dual > duals_before, cap)
+            in_full_cells = int((trees.group_of[0, matched] >= 0).sum())
+            self.counts["compressed_augmentations"] += in_full_cells
+            self.counts[sparse_count] += len(matched) - in_full_cells
             report(1 - math.log1p(len(free)) / math.log1p(self.n))
 
     def _round(self, trees: ActiveTrees, headroom: float) -> None:
@@ -107,3 +111,24 @@ class Matcher:
             self._stride = max(1, 2 * self._stride // 3)
         elif searching < 2 * building and wanted == self._stride:
             self._stride *= 2
+
+    def _coast(self, rising: Bools, cap: float) -> None:
+        """Go on raising the points that an idle round raised, while no edge from them gets tight.
+
+        This is the same dual adjustment without a Build, and it crosses the way to an outlier in
+        logarithmically many steps.
+        """
+        n, dual, step = self.n, self.matching.dual, self._stride
+        while self._stride <= step <= cap - self.free_dual:
+            highest = np.concatenate(
+                [
+                    np.where(rising[:n], UNREACHED, dual[:n]),
+                    np.where(rising[n:], dual[n:] + step, 0),
+                ]
+            )
+            if near_tight_pairs(self.tree, highest, 0, self.counts) is None:
+                step //= 2
+            else:
+                dual[rising] += step
+                self.free_dual += step
+                step = int(min(2 * step, cap - self.free_dual))

@@ -92,7 +92,9 @@ class Inspector:
             clusters = clusters_of(structure, index)
             self.assert_clusters(structure, index, clusters, a, b)
             self.assert_internal_edges(structure, synced, clusters, net)
-        self.seen.update(checks=1, depth=int((structure.trees.cells["depth"] > 0).any()))
+        trees = structure.trees
+        in_full_root = trees.group_of[0, trees.leaf_level >= 0] >= 0
+        self.seen.update(deep=int(trees.cells["depth"].any()), mixed=len(set(in_full_root)) // 2)
         return matching
 
     def assert_i1_i2(self, matching, free_dual):

@@ -48,14 +48,27 @@ def test_invariants_hold_after_every_operation(monkeypatch, family, name):
 
 
 def test_the_inspection_sees_deep_trees_and_shared_clusters(monkeypatch):
-    seen = run_inspected(monkeypatch, new_matcher("uniform", 60, 0, CONSTANTS["default"]))
-    assert min(seen["depth"], seen["shared_clusters"], seen["internal_edges"]) > 20
+    seen = run_inspected(monkeypatch, new_matcher("gauss", 40, 0, CONSTANTS["default"]))
+    assert min(seen["deep"], seen["shared_clusters"], seen["internal_edges"]) > 20
 
 
 def test_invariants_hold_with_sparse_and_full_roots_side_by_side(monkeypatch):
-    matcher = new_matcher("uniform", 60, 3, replace(CONSTANTS["default"], sparse_points=40))
-    run_inspected(monkeypatch, matcher)
+    constants = replace(CONSTANTS["default"], sparse_points=10)
+    crowd, few = (lattice_instance("uniform", n, 0, constants) for n in (20, 4))
+    clouds = [np.vstack([near, far + 1000]) for near, far in zip(crowd, few, strict=True)]
+    matcher = Matcher(*clouds, constants, np.random.default_rng(0))
+    assert run_inspected(monkeypatch, matcher)["mixed"] > 0
     assert min(matcher.counts[f"{kind}_augmentations"] for kind in ("compressed", "sparse")) > 0
+
+
+@pytest.mark.parametrize("far_side", [0, 1])
+def test_the_way_to_an_outlier_takes_few_rounds(monkeypatch, far_side):
+    constants = replace(CONSTANTS["default"], pairs_per_point=2)
+    clouds = lattice_instance("uniform", 20, 0, constants)
+    clouds[far_side][:3] += 3000
+    matcher = Matcher(*clouds, constants, np.random.default_rng(0))
+    run_inspected(monkeypatch, matcher)
+    assert matcher.counts["rounds"] < 100 and matcher.free_dual > 10**7
 
 
 def test_invariants_hold_with_the_literal_constants(monkeypatch):

@@ -1,0 +1,225 @@
+"""``solve(method="quadtree")`` as users call it."""
+
+import threading
+import time
+from concurrent.futures import CancelledError
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rms_ot
+from benchmarks.families import FAMILIES, sample
+from rms_ot import _limits, quadtree
+from rms_ot._parallel import run_all
+from rms_ot._problem import Settings
+from rms_ot._validate import clean_problem
+from rms_ot.quadtree import Constants, engine, structure
+from tests.oracles import assignment_cost, check_proof, pot_cost
+from tests.quadtree.reference import instance
+
+RNG = np.random.default_rng(0)
+P, Q = RNG.random((50, 2)), RNG.random((50, 2))
+FAR = np.array([[1e8, 0.0]])
+LATTICE = np.argwhere(np.ones((12, 12))).astype(float)
+
+
+def solve(x, y, a=None, b=None, eps=0.5, **options):
+    return rms_ot.solve(x, y, a, b, eps=eps, method="quadtree", **options)
+
+
+def solve_with(constants, x, y, eps):
+    problem = clean_problem(x, y, None, None, eps)
+    return quadtree.solve(problem, Settings(eps, 0, 1, lambda share: None), constants)
+
+
+def assert_within(result, optimum, eps):
+    assert optimum * (1 - 1e-9) <= result.cost <= optimum * (1 + eps)
+    assert result.lower_bound <= optimum * (1 + 1e-9)
+    assert result.gap <= eps
+
+
+@pytest.mark.parametrize("eps", [1.0, 0.5, 0.1])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_guarantee_against_scipy(family, eps):
+    for seed in range(51):
+        x, y = instance(family, 2 + 3 * seed, seed)
+        result = solve(x, y, eps=eps, seed=seed)
+        assert_within(result, assignment_cost(x, y), eps)
+        check_proof(result, x, y, eps=eps)
+
+
+@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@given(
+    st.lists(st.tuples(*[st.integers(-3, 3) | st.floats(-9, 9, width=16)] * 4), min_size=1),
+    st.sampled_from([1.0, 0.3, 0.01]),
+)
+def test_the_guarantee_on_arbitrary_small_clouds(rows, eps):
+    x, y = np.hsplit(np.array(rows, float), 2)
+    assert_within(solve(x, y, eps=eps), assignment_cost(x, y), eps)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_compressed_structure_does_the_work_by_default(family):
+    n = 1000
+    stats = solve(*sample(family, n)).stats
+    assert stats["retries"] == 0
+    assert stats["phases"] == len(stats["free_after_phase"]) >= 2
+    assert stats["full_cells"] > stats["phases"]
+    assert min(stats["construct_calls"], stats["sync_calls"]) > 100
+    assert stats["compressed_augmentations"] > n / 4
+    assert stats["global_augmentations"] == stats["free_after_phase"][-1] <= n**0.25
+    assert sum(stats[f"{kind}_augmentations"] for kind in ("compressed", "sparse", "global")) == n
+    assert stats["relaxations"] > n
+
+
+def test_the_seed_alone_chooses_the_matching():
+    x, y = sample("uniform", 300)
+    first, again, other = solve(x, y, threads=1), solve(x, y, threads=2), solve(x, y, seed=1)
+    assert np.array_equal(first.matching, again.matching) and first.stats == again.stats
+    assert not np.array_equal(first.matching, other.matching)
+    assert first.cost > 1.01 * assignment_cost(x, y)  # not the default engine's matching
+
+
+@pytest.mark.parametrize("eps", [1.0, 0.25])
+def test_the_literal_constants_solve_tiny_input(eps):
+    solution = solve_with(Constants.literal(12, eps), P[:12], Q[:12], eps)
+    assert solution.certificate.cost <= (1 + eps) * assignment_cost(P[:12], Q[:12])
+    assert (solution.stats["retries"], solution.stats["global_augmentations"]) == (0, 12)
+
+
+def test_a_failed_proof_retries_with_finer_constants():
+    solution = solve_with(Constants.practical(1.0), *sample("uniform", 200), eps=0.05)
+    assert solution.stats["retries"] > 0 and solution.certificate.proves(0.05)
+
+
+def test_running_out_of_retries_raises(monkeypatch):
+    monkeypatch.setattr(engine, "MAX_RETRIES", 1)
+    with pytest.raises(RuntimeError, match=r"gap of 0\.\d+ at best in 2 tries.*multiscale"):
+        solve_with(Constants.practical(1.0), *sample("uniform", 200), eps=1e-4)
+
+
+def test_rounds_stay_within_their_budget_of_pairs(monkeypatch):
+    sizes, bridge_edges = [], structure.bridge_edges
+
+    def spy(tree, trees, pairs, first_group):
+        sizes.append(len(pairs))
+        return bridge_edges(tree, trees, pairs, first_group)
+
+    monkeypatch.setattr(structure, "bridge_edges", spy)
+    constants = replace(Constants.practical(0.01), pairs_per_point=8)
+    assert solve_with(constants, *sample("gauss", 300), eps=0.01).certificate.proves(0.01)
+    assert 0 < max(sizes) <= 8 * 600
+
+
+@pytest.mark.parametrize("eps", [0.5, 0.05])
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        pytest.param(np.vstack([P, FAR]), np.vstack([Q, FAR]), id="a shared far point"),
+        pytest.param(np.vstack([P, FAR]), np.vstack([Q, -FAR]), id="an outlier"),
+        pytest.param(P * 1e-7, Q * 1e-7, id="small"),
+        pytest.param(P * 1e-100, Q * 1e-100, id="tiny"),
+        pytest.param(P * 1e100, Q * 1e100, id="huge"),
+        pytest.param(np.float32(P + 1e4), np.float32(Q + 1e4), id="offset float32"),
+        pytest.param(np.uint8(255 * P), np.uint8(255 * Q), id="uint8"),
+        pytest.param(P, P + 1e-4, id="nudged"),
+        pytest.param(P, P + 1e-12 * Q, id="barely moved"),
+        pytest.param([[0, 0], [1, 0]], [[1, 0], [2, 0]], id="coincident points"),
+        pytest.param(P[:1], Q[:1], id="one point"),
+        pytest.param(np.zeros((200, 2)), np.ones((200, 2)), id="all equal"),
+        pytest.param(P[:, [0, 0]], Q[:, [0, 0]], id="on a line"),
+        pytest.param(P[:, 0], Q[:, 0], id="one coordinate"),
+        pytest.param(LATTICE, LATTICE + 1, id="lattice"),
+        pytest.param(P.repeat(10, axis=0), Q.repeat(10, axis=0), id="duplicates"),
+        pytest.param(np.tan(3.14 * (P - 0.5)) ** 3, np.tan(3.14 * (Q - 0.5)) ** 3, id="tails"),
+    ],
+)
+def test_hard_inputs(x, y, eps):
+    assert_within(solve(x, y, eps=eps), assignment_cost(x, y), eps)
+
+
+def test_a_cloud_against_itself_costs_exactly_zero():
+    result = solve(P, P[::-1])
+    assert (result.cost, result.gap, result.stats["phases"]) == (0, 0, 0)
+    assert np.array_equal(result.matching, np.arange(50)[::-1])
+    assert solve(P[:2], P[[0, 1, 1]], [1, 2], [1, 1, 1]).cost == 0
+
+
+def test_a_large_cloud_against_its_translate():
+    x = np.random.default_rng(0).random((60_000, 2))
+    assert_within(solve(x, x + np.array([3, 4])), 25, 0.5)
+
+
+def histogram(seed, total=300):
+    return np.random.default_rng(seed).multinomial(total, np.full(50, 1 / 50)) * (np.arange(50) > 4)
+
+
+@pytest.mark.parametrize(
+    ("m", "a", "b"),
+    [
+        pytest.param(7, None, None, id="unequal sizes"),
+        pytest.param(7, np.full(50, 1e9 / 50), np.full(7, 1e9 / 7), id="heavy"),
+        pytest.param(50, histogram(0), histogram(0)[::-1], id="counts with zeros"),
+        pytest.param(50, histogram(1) / histogram(1).sum(), None, id="shares"),
+        pytest.param(2, None, [0.4, 0.6], id="no weight is the unit"),
+    ],
+)
+def test_weights_expand_to_multisets(m, a, b):
+    result = solve(P, Q[:m], a, b, eps=0.2)
+    total = 1 if a is None else a.sum()
+    shares = [None if weights is None else np.divide(weights, total) for weights in (a, b)]
+    assert_within(result, total * pot_cost(P, Q[:m], *shares), 0.2)
+    check_proof(result, P, Q[:m], a, b, eps=0.2)
+
+
+def test_float32_shares_count_as_whole_multiples():
+    a = np.float32(histogram(0) / histogram(0).sum())
+    assert_within(solve(P, Q, a, a[::-1]), pot_cost(P, Q, a, a[::-1]), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "eps", "cause"),
+    [
+        ((P, Q), 0.0, "0 < eps <= 1"),
+        ((P, Q), 1.5, "0 < eps <= 1"),
+        ((P, Q), 1e-300, "eps"),
+        ((np.ones((4, 3)), np.zeros((4, 3))), 0.5, "3 coordinates"),
+        ((P, Q, P[:, 0] / P[:, 0].sum()), 0.5, "weights a are not small whole multiples"),
+        ((P[:2], Q[:2], [0.5, 0.5], [1e-300, 1]), 0.5, "weights b are not"),
+        ((np.ones((1009, 2)), np.zeros((1013, 2))), 0.5, "1,000,000.*need 1,022,117"),
+        ((P[:2], P[:2], [1, 1], [1 + 1e-8, 1 - 1e-8]), 0.5, "exact whole multiples"),
+    ],
+)
+def test_unsuitable_input_names_the_default_method(arguments, eps, cause):
+    with pytest.raises(ValueError, match=f"{cause}.*multiscale"):
+        solve(*arguments, eps=eps)
+
+
+def test_a_problem_too_large_for_memory_is_refused_with_the_estimate(monkeypatch):
+    monkeypatch.setattr(_limits, "memory_size", lambda: 1e9)
+    with pytest.raises(MemoryError, match=r"249,500 points needs about \d\.\d GB"):
+        solve(np.zeros((500, 2)), np.ones((499, 2)))
+
+
+def test_an_interruption_stops_the_matcher():
+    x, y = sample("uniform", 3000)
+    problem, started, outcome = clean_problem(x, y, None, None, 0.5), threading.Event(), []
+
+    def report(share):
+        started.set()
+        time.sleep(0.05)
+
+    def task(solves):
+        if not solves:
+            started.wait(300)
+            raise KeyboardInterrupt
+        with pytest.raises(CancelledError):
+            quadtree.solve(problem, Settings(0.5, 0, 1, report))
+        outcome.append("stopped")
+
+    with pytest.raises(KeyboardInterrupt):
+        run_all(task, [True, False], threads=2)
+    assert outcome == ["stopped"]
