@@ -20,8 +20,13 @@ class Options(NamedTuple):
     method: str
 
 
+_DEFAULTS = Options(0.0, 0, "multiscale")
+
+
 def checked_options(eps: float, seed: int, method: str) -> Options:
     """Check now, since the call may never reach ``solve``."""
+    if (eps, seed, method) == _DEFAULTS:
+        return _DEFAULTS
     check_options(eps, method, seed, 1)
     return Options(eps, seed, method)
 
@@ -49,18 +54,16 @@ class Answer(NamedTuple):
     plan: Plan
     u: Floats
     v: Floats
-    a: Floats
-    b: Floats
     solver: str
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.a), len(self.b)
+        return len(self.u), len(self.v)
 
     def centred_potentials(self) -> tuple[Floats, Floats]:
         """The potentials, shifted so that ``a @ u == b @ v``."""
-        total = self.a.sum()
-        shift = ((self.b / total) @ self.v - (self.a / total) @ self.u) / 2
+        rows, cols, mass = self.plan
+        shift = (mass / mass.sum()) @ (self.v[cols] - self.u[rows]) / 2
         return self.u + shift, self.v - shift
 
 
@@ -97,12 +100,12 @@ def _check_points(x: np.ndarray, y: np.ndarray, names: tuple[str, str]) -> None:
     check_finite(names[1], y)
 
 
-def run_engine(costs: Costs, a: Floats, b: Floats, options: Options) -> Answer:
+def run_engine(costs: Costs, a: Floats | None, b: Floats | None, options: Options) -> Answer:
     """Solve for weights that ``balanced_weights`` has prepared."""
     if isinstance(costs, MatrixCosts):
         # Only the multiscale engine can price against a matrix. Being exact, it meets any eps.
         found = solve_matrix(costs.values, costs.x, costs.y, a, b)
-        return Answer(found.cost, found._entries, *found.potentials, a, b, "multiscale")
+        return Answer(found.cost, found._entries, *found.potentials, "multiscale")
     x, y = to_numpy(costs.x), to_numpy(costs.y)
     try:
         found = solve(x, y, a, b, eps=options.eps, seed=options.seed, method=options.method)
@@ -110,4 +113,4 @@ def run_engine(costs: Costs, a: Floats, b: Floats, options: Options) -> Answer:
         _check_points(x, y, costs.names)  # to name the argument as this caller knows it
         raise
     cost, u, v = map(costs.rescale, (found.cost, *found.potentials))
-    return Answer(cost, found._entries, u, v, a, b, options.method)
+    return Answer(cost, found._entries, u, v, options.method)

@@ -7,6 +7,7 @@ import numpy as np
 from rms_ot.pot._inputs import backend_of, read_clouds
 from rms_ot.pot._lazy import Contents, Recipe
 from rms_ot.pot._lazy_array import LazyArray
+from rms_ot.pot._untraced import untraced
 
 
 def unif(n: int, type_as: Any = None) -> Any:
@@ -18,6 +19,7 @@ def unif(n: int, type_as: Any = None) -> Any:
     return ot.unif(n, type_as)
 
 
+@untraced
 def dist(
     x1: Any,
     x2: Any = None,

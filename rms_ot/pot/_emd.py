@@ -8,6 +8,7 @@ from rms_ot.pot._costs import Answer, checked_options, matrix_costs, point_costs
 from rms_ot.pot._inputs import backend_of, balanced_weights, is_given, read_clouds
 from rms_ot.pot._lazy import densified
 from rms_ot.pot._outputs import ArrayOutput, output_for
+from rms_ot.pot._untraced import untraced
 
 _OPTIMAL = 1  # POT's result code
 
@@ -50,6 +51,7 @@ def _columns(b: Any) -> list[Any] | None:
     return [b[:, k] for k in range(b.shape[1])] if b.ndim == 2 else None
 
 
+@untraced
 def emd(
     a: Any,
     b: Any,
@@ -94,6 +96,7 @@ def emd(
     )
 
 
+@untraced
 def emd2(
     a: Any,
     b: Any,
@@ -164,6 +167,7 @@ def emd2(
     )
 
 
+@untraced
 def emd2_lazy(
     X_a: Any,
     X_b: Any,

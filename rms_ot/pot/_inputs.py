@@ -29,7 +29,7 @@ def backend_of(*values: Any) -> str | None:
     for value in values:
         if isinstance(value, np.ndarray):
             backend = "numpy"
-        elif value is None or isinstance(value, list | tuple):
+        elif value is None or isinstance(value, (list, tuple)):
             continue
         elif is_tensor(value) and value.layout == sys.modules["torch"].strided:
             backend = "torch"
@@ -43,7 +43,7 @@ def backend_of(*values: Any) -> str | None:
 
 def to_numpy(value: Any) -> np.ndarray:
     """View as an array where possible. Half-precision tensors are widened to float32."""
-    if is_tensor(value):
+    if type(value) is not np.ndarray and is_tensor(value):
         if value.is_floating_point() and value.element_size() < 4:
             value = value.detach().float()
         value = value.numpy(force=True)
@@ -121,12 +121,16 @@ def _rounding(weights: Any, total: float) -> float:
 
 def balanced_weights(
     a: Any, b: Any, shape: tuple[int, ...], check_marginals: bool
-) -> tuple[Floats, Floats]:
-    """Validate both weight vectors and rescale ``b`` to the total of ``a``, as POT does."""
+) -> tuple[Floats | None, Floats | None]:
+    """Validate the weights and rescale ``b`` to the total of ``a``. Two Nones mean uniform."""
     if 0 in shape:
         raise ValueError(f"both sides need at least one point, got {shape[0]} and {shape[1]}")
+    if not (is_given(a) or is_given(b)):
+        return None, None
     supply, total = _read_weights("a", a, shape[0])
-    demand, other = _read_weights("b", b, shape[1])
+    demand, other = (
+        (supply, total) if b is a and shape[0] == shape[1] else _read_weights("b", b, shape[1])
+    )
     if total == other:
         return supply, demand
     difference = abs(total - other)

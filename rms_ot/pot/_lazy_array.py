@@ -13,7 +13,7 @@ from rms_ot.pot._inputs import to_floats
 from rms_ot.pot._lazy import Contents, LazyMatrix, Recipe, Scaling, densified
 
 _BLOCK_ENTRIES = 1 << 18
-_SCALINGS = {np.multiply: operator.mul, np.true_divide: operator.truediv}
+_SCALINGS: dict[np.ufunc, Any] = {np.multiply: operator.mul, np.true_divide: operator.truediv}
 
 
 def _on_matrix(name: str) -> Callable[..., Any]:

@@ -15,6 +15,7 @@ import torch
 from torch import Tensor
 
 from rms_ot.pot._lazy import Contents, LazyMatrix, Recipe, Scaling, densified
+from rms_ot.pot._untraced import untraced
 
 _METADATA = frozenset(
     {"__len__", "device", "dim", "dtype", "grad_fn", "is_cpu", "is_cuda", "is_floating_point"}
@@ -176,6 +177,7 @@ class LazyTensor(LazyMatrix, Tensor):
         return self._largest() if name == "max" else None
 
     @classmethod
+    @untraced
     def __torch_function__(
         cls, function: Any, _: Any, arguments: Any = (), options: Any = None
     ) -> Any:
@@ -202,7 +204,7 @@ class LazyTensor(LazyMatrix, Tensor):
         return result
 
     @classmethod
-    def __torch_dispatch__(  # type: ignore[override]
+    def __torch_dispatch__(
         cls, function: Any, _: Any, arguments: Any = (), options: Any = None
     ) -> Any:
         # Reached by C++ callers that skip __torch_function__, such as torch.tensor.

@@ -63,7 +63,7 @@ class SampleResult(OTResult):
         if self._is_lazy:
             return None
         plan, shape = self._answer.plan, self._answer.shape
-        return self._output.masses(np.bincount(plan[axis], plan.mass, shape[axis]))
+        return self._output.masses(np.bincount(plan[axis], plan.mass, shape[axis]).astype(float))
 
     def __repr__(self) -> str:
         return f"OTResult(value={self.value},plan=(shape={self._answer.shape}))"

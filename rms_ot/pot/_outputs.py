@@ -17,7 +17,7 @@ class ArrayOutput:
     """
 
     def __init__(self, template: Any) -> None:
-        self.dtype = getattr(template, "dtype", np.dtype(np.float64))
+        self.dtype: Any = template.dtype if hasattr(template, "dtype") else np.dtype(np.float64)
 
     def cost(self, answer: Answer, costs: Costs | None, a: Any, b: Any) -> Any:
         """The cost. With tensors, it is differentiable in the last three arguments."""

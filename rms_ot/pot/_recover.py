@@ -15,11 +15,14 @@ import numpy as np
 from rms_ot._arrays import Floats, Ints
 
 _LANDMARKS = 12
+_EXTRA_PROBES = (40**2, 200**2, 400**2)  # matrices with this many entries get one more each
+_SMALL = 80**2  # up to this many entries, careful guiding would cost more than it saves
 _ATTEMPTS = (12, 12, 24, 48)  # landmarks in each; more of them find rare directions
 _WITNESSES = 32  # rows and columns on which a fit is tested
-_NOISE_INDEX = 6  # this singular value is noise even with three edited entries in the block
+_NOISE_INDEX = 6  # this singular value, well past the rank, measures the noise
 _NOISE_SPREAD = 8.0  # noise has no singular value this many times larger than that one
 _MAX_NOISE = 0.01  # relative to the largest singular value
+_MAX_UNCHECKED_NOISE = 1e-4  # the same for small matrices, whose fit no witness confirms
 _TOLERANCE = 0.1  # an entry misfits when off by this share of a typical centred entry
 _MAX_MISFITS = 0.04
 
@@ -29,7 +32,6 @@ class _Factors(NamedTuple):
 
     x: Floats
     y: Floats
-    is_clean: bool  # what is left is small beside the block
 
     @property
     def rank(self) -> int:
@@ -51,12 +53,14 @@ class _Fit(NamedTuple):
 def recover_points(matrix: np.ndarray) -> tuple[Floats, Floats] | None:
     """Points that explain a finite matrix, or None if no cloud in 1 to 3 dimensions does."""
     with np.errstate(all="ignore"):
-        first = _factor(matrix, *_probe(*matrix.shape))
-        # Each edited entry in the block adds one to its rank, so a near miss gets more attempts.
-        if not first.is_clean or first.rank > 5:
+        # An edited entry can spoil a block, so matrices that are slow to solve get more chances.
+        for rows, cols in _probes(*matrix.shape):
+            if (factors := _factor(matrix, rows, cols)) is not None:
+                break
+        else:
             return None
-        if max(matrix.shape) <= _LANDMARKS and 1 <= first.rank <= 3:
-            return np.ascontiguousarray(first.x), np.ascontiguousarray(first.y)
+        if matrix.size <= _SMALL:
+            return _project(matrix, rows, cols, factors)
         rng = np.random.default_rng(0)
         for count in _ATTEMPTS:
             if points := _attempt(matrix, count, rng):
@@ -65,29 +69,51 @@ def recover_points(matrix: np.ndarray) -> tuple[Floats, Floats] | None:
 
 
 @functools.lru_cache(maxsize=64)
-def _probe(n: int, m: int) -> tuple[Ints, Ints]:
+def _probes(n: int, m: int) -> list[tuple[Ints, Ints]]:
     rng = np.random.default_rng(1)
-    rows, cols = (rng.choice(size, min(size, _LANDMARKS), replace=False) for size in (n, m))
-    return rows, cols
+    count = 1 + sum(n * m >= size for size in _EXTRA_PROBES)
+    return [_landmarks(rng.permutation(n), rng.permutation(m), _LANDMARKS) for _ in range(count)]
+
+
+def _landmarks(rows: Ints, cols: Ints, count: int) -> tuple[Ints, Ints]:
+    """Take the first candidates, but stay off the diagonal: callers often overwrite it."""
+    return rows[:count], cols[np.isin(cols, rows[:count]).argsort(kind="stable")[:count]]
 
 
 def _block(matrix: np.ndarray, rows: Ints, cols: Ints) -> Floats:
     return matrix[rows[:, None], cols].astype(np.float64, copy=False)
 
 
-def _factor(matrix: np.ndarray, rows: Ints, cols: Ints) -> _Factors:
+def _factor(matrix: np.ndarray, rows: Ints, cols: Ints) -> _Factors | None:
+    """Factor a block, or return None unless it is of rank 3 or less plus a little noise."""
     block = _block(matrix, rows, cols)
     unit = np.abs(block).max() or 1.0
     block /= unit
     block -= block.sum(axis=0) / len(rows)
     block -= block.sum(axis=1, keepdims=True) / len(cols)
-    left, values, right = np.linalg.svd(block, full_matrices=False)
-    rounding = len(values) * np.finfo(matrix.dtype).eps
+    values = np.linalg.svd(block, compute_uv=False).tolist()
+    rounding = len(values) * float(np.finfo(matrix.dtype).eps)
     noise = values[_NOISE_INDEX] if len(values) > _NOISE_INDEX + 3 else 0.0
-    rank = np.count_nonzero(values > max(_NOISE_SPREAD * noise, rounding, 1e-6 * values[0]))
-    spread = np.sqrt(values[:rank] * (unit / 2))
-    is_clean = noise <= max(_MAX_NOISE * values[0], rounding)
-    return _Factors(left[:, :rank] * spread, right[:rank].T * -spread, is_clean)
+    floor = max(_NOISE_SPREAD * noise, rounding, 1e-6 * values[0])
+    rank = sum(value > floor for value in values)
+    allowed = _MAX_NOISE if matrix.size > _SMALL else _MAX_UNCHECKED_NOISE
+    if rank > 3 or noise > max(allowed * values[0], rounding):
+        return None
+    left, _, right = np.linalg.svd(block, full_matrices=False)
+    spread = np.sqrt(values[:rank]) * np.sqrt(unit / 2)
+    return _Factors(left[:, :rank] * spread, right[:rank].T * -spread)
+
+
+def _project(
+    matrix: np.ndarray, rows: Ints, cols: Ints, factors: _Factors
+) -> tuple[Floats, Floats] | None:
+    """Place all points by plain least squares, unchecked. The factors' columns are orthogonal."""
+    if factors.rank == 0:
+        return np.zeros((matrix.shape[0], 1)), np.zeros((matrix.shape[1], 1))
+    norms = -2 * np.square(factors.x).sum(axis=0)
+    x, y = matrix[:, cols] @ (factors.y / norms), matrix[rows].T @ (factors.x / norms)
+    x, y = x - x[rows[0]], y - y[cols[0]]
+    return (x, y) if np.isfinite(np.square(x).sum() + np.square(y).sum()) else None
 
 
 def _shuffled_points(line: np.ndarray, rng: np.random.Generator) -> Ints:
@@ -125,11 +151,9 @@ def _attempt(
 ) -> tuple[Floats, Floats] | None:
     row_pool = _shuffled_points(matrix[:, rng.integers(matrix.shape[1])], rng)
     col_pool = _shuffled_points(matrix[rng.integers(matrix.shape[0])], rng)
-    rows = row_pool[:count]
-    # Stay off the diagonal where possible: callers often overwrite it.
-    cols = col_pool[np.isin(col_pool, rows).argsort(kind="stable")[:count]]
+    rows, cols = _landmarks(row_pool, col_pool, count)
     factors = _factor(matrix, rows, cols)
-    if not factors.is_clean or factors.rank > 3:
+    if factors is None:
         return None
 
     length = np.abs(factors.x).max() if factors.rank else 1.0

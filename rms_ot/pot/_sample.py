@@ -7,8 +7,10 @@ from rms_ot.pot._costs import Options, checked_options, point_costs, run_engine
 from rms_ot.pot._inputs import backend_of, balanced_weights, read_clouds
 from rms_ot.pot._lazy import Recipe
 from rms_ot.pot._outputs import output_for
+from rms_ot.pot._untraced import untraced
 
 
+@untraced
 def solve_sample(
     X_a: Any,
     X_b: Any,

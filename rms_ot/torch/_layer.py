@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from rms_ot._solve import check_options
-from rms_ot.torch._operator import transport
+from rms_ot.torch._operator import batch_size, solve_batch, transport
 
 
 class Wasserstein2(nn.Module):
@@ -45,7 +45,7 @@ class Wasserstein2(nn.Module):
         1. An argument without a batch axis is shared by the whole batch. The result has the
         points' device and dtype; under autocast it is at least float32.
         """
-        batch = _batch_size(x, y, a, b)
+        batch = batch_size(x, y, a, b)
         dtype = torch.promote_types(x.dtype, y.dtype)
         dtype = dtype if dtype.is_floating_point else torch.get_default_dtype()
         working = torch.promote_types(dtype, torch.float32)
@@ -54,18 +54,17 @@ class Wasserstein2(nn.Module):
             and torch.is_grad_enabled()
             and any(tensor is not None and tensor.requires_grad for tensor in (x, y, a, b))
         )
-
-        def batched(tensor: Tensor | None, axes: int) -> Tensor | None:
-            if tensor is None:
-                return None
-            return (tensor if tracked else tensor.detach()).expand(batch or 1, *[-1] * axes)
-
-        inputs = batched(x, 2), batched(y, 2), batched(a, 1), batched(b, 1)
-        values = transport(*inputs, self.eps, self.method, self.squared, working, tracked)[0]
-        if batch is None or self.reduction == "sum":
-            values = values.sum()
-        elif self.reduction == "mean":
-            values = values.mean()
+        options = self.eps, self.method, self.squared, working, tracked
+        if tracked:
+            values = transport(x, y, a, b, *options)[0]
+        elif _is_traced(x):
+            values = transport(*(t if t is None else t.detach() for t in (x, y, a, b)), *options)[0]
+        else:
+            values = solve_batch(x, y, a, b, *options)[0]  # spares the operator's dispatch
+        if batch is None:
+            values = values[0]
+        elif self.reduction != "none":
+            values = values.mean() if self.reduction == "mean" else values.sum()
         return values if torch.is_autocast_enabled(x.device.type) else values.to(dtype)
 
     def extra_repr(self) -> str:
@@ -73,23 +72,12 @@ class Wasserstein2(nn.Module):
         return ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
 
 
-def _batch_size(x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None) -> int | None:
-    """Check types and batch axes, leaving the rest to ``solve``. None means no batch axis."""
-    sizes = []
-    for name, tensor, axes in (("x", x, 2), ("y", y, 2), ("a", a, 1), ("b", b, 1)):
-        if tensor is None and axes == 1:
-            continue
-        if not isinstance(tensor, Tensor):
-            raise TypeError(f"{name} must be a tensor, got {type(tensor).__name__}")
-        if tensor.is_complex():
-            raise ValueError(f"{name} must hold real numbers, got {tensor.dtype}")
-        if tensor.device != x.device:
-            raise ValueError(f"{name} is on {tensor.device} and x on {x.device}; use one device")
-        if tensor.ndim not in (axes, axes + 1):
-            expected = "(n, d) or (B, n, d)" if axes == 2 else "(n,) or (B, n)"
-            raise ValueError(f"{name} must have shape {expected}, got {tuple(tensor.shape)}")
-        if tensor.ndim > axes:
-            sizes.append(tensor.shape[0])
-    if any(size != sizes[0] or size == 0 for size in sizes):
-        raise ValueError(f"batch sizes must be equal and at least 1, got {sizes}")
-    return sizes[0] if sizes else None
+def _is_traced(x: Tensor) -> bool:
+    """Whether something is recording the computation, and must see the solve as an operator."""
+    return (
+        torch.compiler.is_compiling()
+        or torch.jit.is_tracing()
+        or torch.overrides.has_torch_function_unary(x)
+        or type(x) is not Tensor
+        or x.is_meta
+    )

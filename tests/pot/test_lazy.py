@@ -1,0 +1,185 @@
+"""A lazy matrix must be indistinguishable from the matrix, except by its memory."""
+
+import copy
+import pickle
+
+import numpy as np
+import ot
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rms_ot
+from tests.pot.support import P, Q, as_array, assert_same, assignment_cost, squared
+
+X, Y = P[:9], Q[:6]
+
+
+def edited(matrix):
+    matrix[0, :3] = 7
+    matrix.T[1] *= 2
+    return matrix
+
+
+def scaled_through_alias(matrix):
+    alias, view = matrix, matrix.T
+    # An ordinary tensor cannot be overwritten once autograd has saved it for max.
+    alias /= (alias.clone() if type(alias) is torch.Tensor else alias).max()
+    view *= 3
+    return matrix
+
+
+def copied_then_scaled(matrix):
+    twin = copy.deepcopy(matrix)
+    twin *= 2
+    return matrix + twin
+
+
+def weights(matrix):
+    return [ot.unif(size, matrix) for size in matrix.shape]
+
+
+USES = {
+    "index": lambda m: m[2:, [0, 3]],
+    "mask": lambda m: m[m > 0.2],
+    "arithmetic": lambda m: (1 - m) ** 2 + m * m - 1 / (m + 1) + abs(-m),
+    "product": lambda m: m.T @ m,
+    "methods": lambda m: m.sum(0) + m.mean() + m.min() + m.reshape(-1)[4],
+    "row scaling": lambda m: m / m.sum(1)[:, None],
+    "iteration": lambda m: sum(row for row in m) * len(m),
+    "edited": edited,
+    "alias": scaled_through_alias,
+    "maximum": lambda m: (2 * m.T / 3).max() + (m * -1).max(),
+    "pot emd2": lambda m: ot.emd2(*weights(m), m),
+    "pot emd2 scaled": lambda m: ot.emd2(*weights(m), scaled_through_alias(m)),
+    "pot emd2 edited": lambda m: ot.emd2(*weights(m), edited(m)),
+    "pot sinkhorn": lambda m: ot.sinkhorn2(*weights(m), m, 1.0),
+    "pot solve": lambda m: ot.solve(m.T).value,
+    "pot partial": lambda m: ot.partial.partial_wasserstein2(*weights(m), m, m=0.5),
+    "our emd2 edited": lambda m: rms_ot.emd2([], [], edited(m)),
+    "our emd2 alias": lambda m: rms_ot.emd2([], [], scaled_through_alias(m).T),
+}
+NUMPY_USES = {
+    "ufuncs": lambda m: np.exp(-m) + np.add.reduce(m) + np.multiply(m, 2, dtype=np.float64),
+    "functions": lambda m: np.concatenate([m, m]).sum() + np.median(m) + np.max(m, axis=0),
+    "out": lambda m: np.sqrt(m, out=m),
+    "in place": lambda m: (np.fill_diagonal(m, 5), m)[1],
+    "promotion": lambda m: m * np.float64(2),
+    "astype": lambda m: m.astype(np.float16),
+    "copy": copied_then_scaled,
+    "pickle": lambda m: pickle.loads(pickle.dumps(m)),
+    "to torch": lambda m: torch.as_tensor(m).numpy(),
+}
+TORCH_USES = {
+    "functions": lambda m: torch.cat([m, m]).logsumexp(0) + torch.max(m) + m.max(0).values,
+    "tensor factor": lambda m: m.max() * m / torch.tensor(2.0),
+    "in place": lambda m: m.mul_(2).add_(1),
+    "to": lambda m: m.to(torch.float32).t(),
+    "detached": lambda m: torch.as_tensor(m.detach().numpy()) + torch.tensor(m.tolist()),
+    "pickle": lambda m: pickle.loads(pickle.dumps(m)),
+}
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("name", USES | NUMPY_USES)
+def test_numpy_uses(name, dtype):
+    use, x, y = (USES | NUMPY_USES)[name], X.astype(dtype), Y.astype(dtype)
+    ours, theirs = use(rms_ot.dist(x, y)), use(squared(x, y).astype(dtype))
+    assert isinstance(ours, type(theirs))
+    assert_same(np.asarray(ours), np.asarray(theirs), 1e-6 if dtype == np.float32 else 1e-12)
+
+
+@pytest.mark.parametrize("tracked", [True, False])
+@pytest.mark.parametrize("name", USES | TORCH_USES)
+def test_torch_uses_and_their_gradients(name, tracked):
+    def outcome(dist):
+        x, y = (torch.tensor(points, requires_grad=tracked) for points in (X, Y))
+        result = (USES | TORCH_USES)[name](dist(x, y))
+        if result.requires_grad:
+            result.sin().sum().backward()
+        return [result.clone(), x.grad, y.grad]
+
+    assert_same(outcome(rms_ot.dist), outcome(lambda x, y: ot.dist(x, y).clone()), 1e-9)
+
+
+def test_custom_function_gets_gradients_from_an_unread_matrix():
+    class Total(torch.autograd.Function):
+        @staticmethod
+        def forward(ctx, matrix):
+            return matrix.sum()
+
+        @staticmethod
+        def backward(ctx, gradient):
+            return gradient.expand(len(X), len(Y))
+
+    x, y = torch.tensor(X, requires_grad=True), torch.tensor(Y)
+    assert torch.autograd.gradcheck(
+        lambda x: Total.apply(scaled_through_alias(rms_ot.dist(x, y))), x
+    )
+
+
+def test_grad_mode_is_that_of_the_call_to_dist():
+    x, y = torch.tensor(X, requires_grad=True), torch.tensor(Y)
+    matrix = rms_ot.dist(x, y)
+    with torch.no_grad():
+        untracked, scaled = rms_ot.dist(x, y), matrix * 2
+    with torch.inference_mode():
+        assert matrix.sum() == rms_ot.dist(x, y).sum()
+    tracked = [rms_ot.emd2([], [], m).requires_grad for m in (matrix, untracked, scaled)]
+    assert tracked == [True, False, False]
+
+
+@pytest.mark.parametrize("solver", [rms_ot, ot])
+def test_matrix_as_a_leaf_gets_the_plan_as_gradient(solver):
+    matrix = rms_ot.dist(torch.tensor(P), torch.tensor(Q))
+    matrix.requires_grad_()
+    solver.emd2([], [], matrix).backward()
+    np.testing.assert_allclose(matrix.grad, ot.emd([], [], squared(P, Q)), atol=1e-15)
+
+
+@pytest.mark.parametrize("convert", [np.array, torch.tensor])
+def test_points_are_copied(convert):
+    x = convert(P)
+    matrix = rms_ot.dist(x, convert(Q))
+    x += 5
+    assert float(rms_ot.emd2([], [], matrix)) == pytest.approx(assignment_cost(squared(P, Q)))
+
+
+@pytest.mark.parametrize("convert", [np.array, torch.tensor])
+def test_dtypes_follow_the_matrix(convert):
+    lazy, plain = (library.dist(convert((9 * X).astype(int))) for library in (rms_ot, ot))
+    for use in (lambda m: m, lambda m: 2 * m, lambda m: m / 2, lambda m: m.max()):
+        assert use(lazy).dtype == use(plain).dtype
+        np.testing.assert_array_equal(as_array(use(lazy)), as_array(use(plain)))
+    with pytest.raises((TypeError, RuntimeError), match=r"(?i)cast"):
+        lazy /= 2
+
+
+@pytest.mark.parametrize("convert", [np.array, torch.tensor])
+def test_huge_matrix_stays_lazy_and_refuses_to_be_read(convert):
+    x = np.zeros((1_000_000, 2))
+    x[:300] = np.random.default_rng(0).random((300, 2))
+    matrix = rms_ot.dist(convert(x), convert(x[1:] + 1))
+    assert float(matrix.max()) == pytest.approx(squared(x[:301], x[1:301] + 1).max())
+    matrix /= matrix.max()
+    matrix = (2 * matrix * 3).T
+    assert (matrix.shape, matrix.dtype) == ((999_999, 1_000_000), convert(x[0]).dtype)
+    assert "lazy" in repr(matrix)
+    for use in (lambda m: m[0], lambda m: m + 1, lambda m: rms_ot.emd([], [], m)):
+        with pytest.raises(MemoryError, match="GB"):
+            use(matrix)
+
+
+@settings(derandomize=True, deadline=None, max_examples=40)
+@given(st.integers(0, 999), st.integers(1, 3), st.integers(1, 300), st.sampled_from([0, 3, 1e9]))
+def test_maximum_is_the_matrix_maximum(seed, dimension, n, offset):
+    rng = np.random.default_rng(seed)
+    x, y = rng.standard_cauchy((n, dimension)) + offset, rng.normal(size=(200, dimension))
+    assert rms_ot.dist(x, y).max() == pytest.approx(squared(x, y).max(), rel=1e-14)
+    assert rms_ot.dist(x).max() == pytest.approx(squared(x, x).max(), rel=1e-14)
+
+
+def test_small_matrix_prints_as_the_matrix():
+    assert str(rms_ot.dist(X, Y)) == str(squared(X, Y))
+    assert str(rms_ot.dist(torch.tensor(X), torch.tensor(Y))) == str(torch.tensor(squared(X, Y)))
