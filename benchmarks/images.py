@@ -49,13 +49,13 @@ def save_enlarged(photograph: Pixels, path: Path) -> None:
 
 def time_distance(first: Any, second: Any) -> tuple[float, float]:
     """The distance and its warm time, decoding included."""
-    color_distance(data.astronaut()[::4, ::4], data.coffee()[::4, ::4])
+    color_distance(data.astronaut()[::2, ::2], data.coffee()[::2, ::2])
     return timed(lambda: color_distance(first, second))
 
 
 def time_transfer(source: Path, reference: Path) -> float:
     """The warm time of a colour transfer, decoding included."""
-    transfer_colors(data.astronaut()[::4, ::4], data.coffee()[::4, ::4])
+    transfer_colors(data.astronaut()[::2, ::2], data.coffee()[::2, ::2])
     return timed(lambda: transfer_colors(source, reference))[1]
 
 

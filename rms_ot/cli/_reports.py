@@ -24,7 +24,7 @@ _PLAIN_NAME = re.compile(r"(\.{0,2}[/\\]|[^\W\d])[^;\t\r\n]*\.[^\W\d]\w*")
 
 def as_text(result: Transport, unit: str) -> str:
     """One distance with its proof."""
-    low, high = result.lower_bound, result.cost
+    low, high = max(result.lower_bound, 0.0), result.cost
     return "\n".join(
         [
             f"distance (W2)    {result.distance:.{_DIGITS}g} {unit}".rstrip(),
@@ -41,7 +41,7 @@ def as_json(result: Transport | Bounds, context: Mapping[str, Any]) -> str:
         "distance": np.sqrt(result.cost).tolist(),
         "cost": np.asarray(result.cost).tolist(),
         "lower_bound": np.asarray(result.lower_bound).tolist(),
-        "distance_lower_bound": np.sqrt(result.lower_bound).tolist(),
+        "distance_lower_bound": np.sqrt(np.maximum(result.lower_bound, 0.0)).tolist(),
         "gap": np.ma.masked_invalid(result.gap).tolist(),
     }
     return json.dumps({**record, **context}, allow_nan=False)
@@ -51,7 +51,7 @@ def pairs_as_text(bounds: Bounds, names: Sequence[str]) -> str:
     """A table of every pair with its proof."""
     rows = [("first", "second", "distance", "squared cost", "proven interval of the distance")]
     for i, j in itertools.combinations(range(len(names)), 2):
-        low, cost = bounds.lower_bound[i, j], bounds.cost[i, j]
+        low, cost = max(bounds.lower_bound[i, j], 0.0), bounds.cost[i, j]
         distance, squared = (f"{value:.{_DIGITS}g}" for value in (math.sqrt(cost), cost))
         interval = _interval(math.sqrt(low), math.sqrt(cost))
         rows.append((names[i], names[j], distance, squared, interval))

@@ -174,6 +174,9 @@ def _names_axes(cells: list[str]) -> bool:
 def _is_header(row: Row, shape: _Shape, delimiter: str) -> bool:
     if _numeric(row) or not _words(row):
         return False
+    over_numbers = [cell for index, cell in enumerate(row.cells) if index in shape.numeric]
+    if "".join(over_numbers).strip() and all(map(is_missing, over_numbers)):
+        return False  # a label, then NA for each number
     names = _names(row.cells, delimiter)
     if len(names) == shape.width or _names_axes(names):
         return True
@@ -188,6 +191,8 @@ def _is_title(row: Row, shape: _Shape, headed: bool) -> bool:
         return _TITLE.search(cells[0]) is not None and not is_missing(cells[0])
     if headed:
         return _words(row) > 0
+    if _numeric(row) and len(shape.numeric) < shape.width:
+        return False  # where rows have labels, words beside a number may be a short row
     return len(cells) != shape.width and _words(row) > len(cells) - _words(row)
 
 

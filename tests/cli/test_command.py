@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -65,6 +66,13 @@ def test_json_and_plan(run, options):
     assert record["gap"] <= record["eps"] + 1e-9
     assert record["distance"] ** 2 == pytest.approx(record["cost"])
     assert (load_npz("plan.npz").toarray() * COSTS).sum() == pytest.approx(record["cost"])
+
+
+def test_a_bound_that_rounding_made_negative_is_still_reported():
+    result = SimpleNamespace(distance=1e-10, cost=1e-20, lower_bound=-1e-18, gap=np.inf)
+    assert "[0, 1" in _reports.as_text(result, "")
+    record = json.loads(_reports.as_json(result, {}))
+    assert (record["distance_lower_bound"], record["gap"]) == (0, None)
 
 
 def test_columns_and_weights_for_each_file(run):

@@ -101,6 +101,8 @@ REFUSALS = [
     ("NA,NA\n3.5,4\n5,6\n", "line 1, column 1"),
     ("1.5;2\n3.5,4\n5,6\n", "line 1 has 1 cell"),
     ("1.O\n2\n3\n", "line 1, column 1"),
+    ("a,NA,NA\nb,1,2\nc,3,4\n", "line 1"),
+    ("Rome,Italy,1\nOslo,Norway,1,2\nBern,Swiss,3,4\n", "line 1 has 3 cells"),
     ("<0.1\n2\n3\n", "line 1, column 1"),
     ("x\nabc\n9,96\n1,82\n", "line 3 has 2 cells .* --decimal"),
     ('Run 3\nx\n-23\n"\n-9', "line 4: a quote"),

@@ -59,13 +59,18 @@ def neutral_press_profile():
         ("RGB", "bmp", "RGB"),
         ("RGBA", "png", "RGBA"),
         ("CMYK", "tif", "RGB"),
-        ("YCbCr", "im", "RGB"),
     ],
 )
 def test_modes(tmp_path, mode, suffix, read_as):
     image = Image.fromarray(PHOTO).convert(mode)
     image.save(path := tmp_path / f"image.{suffix}")
     np.testing.assert_array_equal(samples(path), np.atleast_3d(image.convert(read_as)))
+
+
+@pytest.mark.parametrize("mode", ["YCbCr", "HSV"])
+def test_other_colour_models_become_rgb(mode):
+    image = Image.fromarray(PHOTO).convert(mode)
+    np.testing.assert_allclose(samples(image).astype(int), PHOTO, atol=6)
 
 
 def test_cmyk_jpeg_is_not_inverted(tmp_path):
