@@ -40,7 +40,7 @@ def _source_stamps(module_name: str) -> frozenset[tuple[str, float, int]]:
 
 
 class _KernelCache(FunctionCache):
-    """Numba's disk cache, made to notice edits to steps in other files and to survive I/O errors."""
+    """Numba's disk cache, made to notice edits in other files and to survive I/O errors."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

@@ -36,7 +36,7 @@ def weights_or_uniform(weights, count):
 
 
 def check_proof(result, x, y, a=None, b=None, eps=0.0):
-    """Check by brute force the marginals, the cost, dual feasibility, the bound and the gap."""
+    """Check by brute force the marginals, the cost, dual feasibility, the bound and any gap."""
     x, y = as_points(x), as_points(y)
     a, b = weights_or_uniform(a, len(x)), weights_or_uniform(b, len(y))
     b = b * (a.sum() / b.sum())
@@ -59,7 +59,8 @@ def check_proof(result, x, y, a=None, b=None, eps=0.0):
         1e-14 * np.abs(terms).sum() + 2 * max(0, math.fsum(terms) - result.cost)
     )
     assert 0 <= result.lower_bound <= result.cost
-    assert result.cost <= (1 + max(eps, 1e-9)) * result.lower_bound
+    if eps is not None:
+        assert result.cost <= (1 + max(eps, 1e-9)) * result.lower_bound
     if result.matching is not None:
         assert np.array_equal(np.sort(result.matching), np.arange(len(x)))
         assert np.array_equal(result.matching[plan.row], plan.col)

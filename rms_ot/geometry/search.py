@@ -71,14 +71,14 @@ def least_values(
     tree: Tree, potential: Floats, queries: Floats, slack: float, threads: int
 ) -> Floats:
     """The c-transform over a tree, or up to ``slack`` less."""
-    values = best_points(tree, potential, queries, 1, None, slack, threads).value.reshape(-1)
+    fit(tree, potential)
+    values = best_points(tree, queries, 1, None, slack, threads).value.reshape(-1)
     values -= slack
     return values
 
 
 def best_points(
     tree: Tree,
-    potential: Floats,
     queries: Floats,
     count: int,
     limit: Floats | None,
@@ -90,7 +90,6 @@ def best_points(
     A node that could improve the last place by no more than ``slack`` is skipped. Without that,
     values tied but for rounding would all have to be read. Queries in k-d order are fastest.
     """
-    fit(tree, potential)
     size = len(queries)
     best = Best(np.empty((size, count), np.int32), np.empty((size, count)))
     best.value[:, 0] = np.inf if limit is None else limit

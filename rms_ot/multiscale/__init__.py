@@ -10,7 +10,7 @@ from rms_ot.geometry.certificate import TIE_SHARE, conclude, plan_cost
 from rms_ot.geometry.search import c_transform
 from rms_ot.multiscale.dense import assign
 from rms_ot.multiscale.descent import Descent
-from rms_ot.multiscale.levels import Flow
+from rms_ot.multiscale.levels import Flow, Ladder
 from rms_ot.multiscale.masses import as_plan, integer_masses
 from rms_ot.multiscale.prepare import prepare
 
@@ -52,7 +52,7 @@ def solve_integer(
     x, y = prepare(problem, a, b, settings.threads)
     # Pricing asks a question for each row, so the larger cloud should be the rows.
     flip = len(x.clouds[0].mass) < len(y.clouds[0].mass)
-    descent = Descent(*((y.clouds, x.clouds) if flip else (x.clouds, y.clouds)), settings)
+    descent = Descent(Ladder(y.clouds, x.clouds) if flip else Ladder(x.clouds, y.clouds), settings)
     flow, _, u, v = descent.run()
     if flip:
         flow, u, v = flow.transposed(), v, u

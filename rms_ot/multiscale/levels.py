@@ -10,7 +10,7 @@ from rms_ot._parallel import checkpoint
 
 
 class Cloud(NamedTuple):
-    """One cloud at one scale, in k-d order. Point ``i`` stands for the finer ``2i`` and ``2i + 1``."""
+    """A cloud at one scale, in k-d order. Point ``i`` stands for ``2i`` and ``2i + 1`` below."""
 
     points: Floats
     mass: Ints  # positive integers
@@ -24,8 +24,40 @@ class Flow(NamedTuple):
     cols: Ints
     amount: Ints
 
+    @staticmethod
+    def of_matching(mate: Ints) -> "Flow":
+        """One unit from each row, in order, to its mate."""
+        return Flow(np.arange(len(mate), dtype=np.int32), mate, np.ones(len(mate), np.int64))
+
     def transposed(self) -> "Flow":
         return Flow(self.cols, self.rows, self.amount)
+
+
+class Ladder(NamedTuple):
+    """Both clouds' pyramids. The level at a depth has at most ``2**depth`` points a side."""
+
+    xs: list[Cloud]
+    ys: list[Cloud]
+
+    @property
+    def finest(self) -> int:
+        """The depth of the points themselves."""
+        return max(len(self.xs), len(self.ys)) - 1
+
+    def at(self, depth: int) -> tuple[Cloud, Cloud]:
+        """The two clouds of a level."""
+        x, y = (clouds[max(0, len(clouds) - 1 - depth)] for clouds in self)
+        return x, y
+
+    def pour(self, flow: Flow, start: int, stop: int) -> Flow:
+        """Refine a flow from one depth to another, one side at a time."""
+        for depth in range(start, stop):
+            (x, y), (fine_x, fine_y) = self.at(depth), self.at(depth + 1)
+            if fine_x is not x:
+                flow = _split_side(flow, fine_x, y.points)
+            if fine_y is not y:
+                flow = _split_side(flow.transposed(), fine_y, fine_x.points).transposed()
+        return flow
 
 
 def pyramid(points: Floats, mass: Ints) -> list[Cloud]:
@@ -57,7 +89,7 @@ def _merge_pairs(fine_points: Floats, fine_mass: Ints, points: Floats, mass: Int
     return scatter / whole
 
 
-def split_rows(flow: Flow, fine: Cloud, targets: Floats) -> Flow:
+def _split_side(flow: Flow, fine: Cloud, targets: Floats) -> Flow:
     """Share each row's arcs between its two children in ``fine``, as cheaply as possible.
 
     Splitting a node cuts at most one of its arcs in two, so a forest stays a forest.

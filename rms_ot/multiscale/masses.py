@@ -13,6 +13,8 @@ _TOTAL = 2**61
 
 def integer_masses(problem: Problem) -> tuple[Ints, Ints]:
     """Integer masses with equal totals, zero exactly where the weights are."""
+    if problem.is_assignment:
+        return (np.ones(len(problem.a), np.int64),) * 2
     a, b = _as_multiples(problem.a), _as_multiples(problem.b)
     if a is not None and b is not None:
         a_total, b_total = int(a.sum()), int(b.sum())

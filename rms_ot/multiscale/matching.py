@@ -27,6 +27,7 @@ _SINK = np.dtype(
 )
 _FREE = -1
 _MASK_BITS = 60
+_SCATTER = np.uint32(2654435761)  # 2**32 over the golden ratio
 _VISITS_PER_SLICE = 500_000
 
 
@@ -48,11 +49,14 @@ class Matcher:
         self._mate = np.full(len(v), _FREE, np.int32)
         self._counts = counts
 
+    def start_from(self, flow: Flow, cost: Floats) -> None:
+        """Take over a partial matching, whose arcs have these costs."""
+        self._mate[flow.rows] = flow.cols
+        self._sinks["owner"][flow.cols], self._sinks["cost"][flow.cols] = flow.rows, cost
+
     def optimise(self, graph: Graph, tolerance: float) -> None:
         """Match every source, violating no arc. The graph must hold a perfect matching."""
-        count = len(self._mate)
-        if self._mate[0] == _FREE:
-            self._augment(graph, np.arange(count, dtype=np.int32), tolerance)
+        self._augment(graph, np.flatnonzero(self._mate == _FREE).astype(np.int32), tolerance)
         while len(free := self._release_violators(graph, tolerance)):
             self._augment(graph, free, tolerance)
             tolerance *= 1.01  # should rounding alone keep violations alive, this outgrows them
@@ -62,8 +66,7 @@ class Matcher:
         return (self._sinks["cost"] - v)[self._mate], v
 
     def flow(self) -> Flow:
-        count = len(self._mate)
-        return Flow(np.arange(count, dtype=np.int32), self._mate.copy(), np.ones(count, np.int64))
+        return Flow.of_matching(self._mate.copy())
 
     def _release_violators(self, graph: Graph, tolerance: float) -> Ints:
         """Unmatch, for each sink, the source that most prefers it to its own.
@@ -81,7 +84,7 @@ class Matcher:
 
     def _augment(self, graph: Graph, free: Ints, tolerance: float) -> None:
         # In spatial order, each search would push a growing shortfall ahead of the next.
-        free = free[np.random.default_rng(0).permutation(len(free))]
+        free = free[np.argsort(np.arange(len(free), dtype=np.uint32) * _SCATTER)]
         count, arcs = len(self._mate), len(graph.cost)
         lists = (np.empty(size + 1, np.int32) for size in (count, count, arcs))
         scratch = _Scratch(*lists, heaps.allocate(arcs))

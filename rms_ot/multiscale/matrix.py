@@ -22,7 +22,6 @@ from rms_ot.multiscale.levels import Flow
 from rms_ot.multiscale.masses import as_plan, integer_masses
 from rms_ot.multiscale.pricing import (
     EXACT_PRECISION,
-    graph_of,
     sharpen,
     solve_level,
     tolerance_for,
@@ -105,7 +104,7 @@ class _MatrixCosts:
         rows, cols = found_pairs(np.arange(len(u), dtype=np.int32), by_row.index)
         pairs = join(
             Pairs(rows, renumbered[cols]),
-            *(Pairs(*found_pairs(renumbered, part.index[:, None])[::-1]) for part in slices),
+            *(found_pairs(renumbered, part.index[:, None]).transposed() for part in slices),
         )
         lowest = by_row.value[:, 0]
         return lowest - NOISE / 8 * (np.abs(lowest) + np.abs(padded[by_row.index[:, 0]])), pairs
@@ -122,8 +121,8 @@ def _finish(
     flow = Flow(rows.astype(np.int32), cols.astype(np.int32), flow.amount)
     paid, tolerance = costs.of(flow.rows, flow.cols), tolerance_for(costs, flow)
     solver = Simplex(flow, paid, anchors[costs.rows], costs.shape[1], counts)
-    graph = graph_of(costs, costs.widen(*solver.potentials(), flow, tolerance))
-    outcome = solve_level(solver, costs, graph, tolerance, _never, counts)
+    parts = [costs.widen(*solver.potentials(), flow, tolerance)]
+    outcome = solve_level(solver, costs, parts, tolerance, _never, counts)
     flow, _, some_u, some_v = sharpen(outcome, costs, EXACT_PRECISION, _never, counts)
     u, v = (np.full(size, -np.inf) for size in costs.matrix.shape)
     u[costs.rows], v[costs.cols] = some_u, some_v

@@ -8,13 +8,13 @@ import numpy as np
 from rms_ot._arrays import Floats, Ints
 from rms_ot.geometry.certificate import squared_distances
 from rms_ot.geometry.search import Best, best_points
-from rms_ot.geometry.tree import Tree, build
+from rms_ot.geometry.tree import Tree, build, fit
 from rms_ot.multiscale.arcs import NOISE, Pairs, found_pairs, join
 from rms_ot.multiscale.levels import Flow
 
-_CANDIDATES = 6  # for each row and each column, at the start of a level
-_PRICED = 3  # for each row and each column, in a pricing round
-_WIDE = 8
+_CANDIDATES = 8  # for each row and each column, at the start of a level
+_PRICED = 3  # for each row, in a pricing round
+_CELL = 8
 
 
 class PointCosts:
@@ -41,17 +41,15 @@ class PointCosts:
     def of(self, rows: Ints, cols: Ints) -> Floats:
         return squared_distances(self.x, self.y, rows, cols)
 
-    def candidates(
-        self, v: Floats, tolerance: float, count: int = _CANDIDATES
-    ) -> tuple[Floats, Floats, Pairs]:
+    def candidates(self, v: Floats, tolerance: float) -> tuple[Floats, Floats, list[Pairs]]:
         """From a guess ``v``: better guesses ``u`` and ``v``, and each point's cheapest arcs."""
         rows, cols = (np.arange(size, dtype=np.int32) for size in self.shape)
-        by_row = self._search(self.y_tree, v, self.x, count, None, tolerance)
+        by_row = self._search(self.y_tree, v, self.x, _CANDIDATES, None, tolerance)
         u, row_pairs = by_row.value[:, 0].copy(), found_pairs(rows, by_row.index)
         del by_row
-        by_col = self._search(self.x_tree, u, self.y, count, None, tolerance)
-        col_pairs = Pairs(*found_pairs(cols, by_col.index)[::-1])
-        return u, by_col.value[:, 0].copy(), join(row_pairs, col_pairs)
+        by_col = self._search(self.x_tree, u, self.y, _CANDIDATES, None, tolerance)
+        col_pairs = found_pairs(cols, by_col.index).transposed()
+        return u, by_col.value[:, 0].copy(), [row_pairs, col_pairs]
 
     def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, Pairs]:
         limit = u - (tolerance + NOISE * np.abs(u))
@@ -67,24 +65,31 @@ class PointCosts:
             # Many rows may want the same few columns; the columns' own choices spread the arcs.
             best = self._search(self.x_tree, u, self.y, _PRICED, v - tolerance, tolerance)
             cols = np.arange(len(v), dtype=np.int32)
-            pairs = join(pairs, Pairs(*found_pairs(cols, best.index)[::-1]))
-        return feasible, pairs
+            return feasible, join(pairs, found_pairs(cols, best.index).transposed())
+        # Where one row's candidates fell short, so will its neighbours' in the next round.
+        is_short = np.zeros(len(u) // _CELL + 1, bool)
+        is_short[pairs.rows // _CELL] = True
+        rows = np.flatnonzero(is_short.repeat(_CELL)[: len(u)]).astype(np.int32)
+        best = self._search(self.y_tree, None, self.x[rows], _CANDIDATES, None, tolerance)
+        return feasible, join(pairs, found_pairs(rows, best.index))
 
     def widen(self, u: Floats, v: Floats, flow: Flow, tolerance: float) -> Pairs:
         # On thin clouds the cheapest arcs leave gaps; arcs to the neighbours' partners span them.
         neighbours = (
             Pairs(np.clip(flow.rows + side, 0, len(u) - 1), flow.cols) for side in (-1, 1)
         )
-        return join(self.candidates(v, tolerance, _WIDE)[2], *neighbours)
+        return join(*self.candidates(v, tolerance)[2], *neighbours)
 
     def _search(
         self,
         tree: Tree,
-        potential: Floats,
+        potential: Floats | None,
         queries: Floats,
         count: int,
         limit: Floats | None,
         slack: float,
     ) -> Best:
         self._counts["searches"] += len(queries)
-        return best_points(tree, potential, queries, count, limit, slack, self._threads)
+        if potential is not None:
+            fit(tree, potential)
+        return best_points(tree, queries, count, limit, slack, self._threads)

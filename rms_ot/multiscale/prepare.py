@@ -1,11 +1,11 @@
-"""From the caller's points to the engine's and back: no massless points, no duplicates, k-d order."""
+"""From the caller's points to the engine's (with mass, distinct, in k-d order) and back."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import kernel
+from rms_ot._jit import inline_step, kernel
 from rms_ot._parallel import checkpoint, run_all, threads_for
 from rms_ot._problem import Problem
 from rms_ot.geometry.kdorder import kd_order
@@ -38,10 +38,12 @@ class Side(NamedTuple):
 def prepare(problem: Problem, a: Ints, b: Ints, threads: int) -> list[Side]:
     """Both sides of a problem, given its integer masses."""
     clouds, threads = [(problem.x, a), (problem.y, b)], threads_for(a, threads)
-    firsts = run_all(lambda cloud: _first_copies(*cloud), clouds, threads)
+    sides = run_all(lambda cloud: _plain_side(*cloud), clouds, threads)
+    firsts = run_all(lambda k: _first_copies(sides[k].clouds[0].points), range(2), threads)
     # A few duplicates are cheaper left as ties than merged, which would end the equal masses.
-    merge = not problem.is_assignment or any(map(_is_crowded, firsts))
-    return run_all(lambda k: _side(*clouds[k], firsts[k] if merge else None), range(2), threads)
+    if problem.is_assignment and not any(map(_is_crowded, firsts)):
+        return sides
+    return run_all(lambda k: _merge_copies(sides[k], firsts[k]), range(2), threads)
 
 
 def _is_crowded(first: Ints | None) -> bool:
@@ -49,53 +51,65 @@ def _is_crowded(first: Ints | None) -> bool:
     return first is not None and bool(np.square(np.bincount(first)).sum() > 1.5 * len(first))
 
 
-def _side(points: Floats, mass: Ints, first: Ints | None) -> Side:
+def _plain_side(points: Floats, mass: Ints) -> Side:
     members = np.flatnonzero(mass).astype(np.int32)
-    kept = members if first is None else members[first[members] == members]
-    ordered = points.take(kept, axis=0)
-    kept = kept[kd_order(ordered)]
+    ordered = points.take(members, axis=0)
+    members = members[kd_order(ordered)]
+    return Side(pyramid(ordered, mass[members]), members, None)
+
+
+def _merge_copies(side: Side, first: Ints | None) -> Side:
     if first is None:
-        return Side(pyramid(ordered, mass[kept]), kept, None)
-    position = np.empty(len(mass), np.int32)
-    position[kept] = np.arange(len(kept))
-    group, merged = position[first[members]], np.zeros(len(kept), np.int64)
-    np.add.at(merged, group, mass[members])
-    return Side(pyramid(ordered, merged), members, group)
+        return side
+    points, mass, _ = side.clouds[0]
+    summed = np.zeros_like(mass)
+    np.add.at(summed, first, mass)
+    merged = _plain_side(points, summed)
+    position = np.empty_like(first)
+    position[merged.members] = np.arange(len(merged.members))
+    return Side(merged.clouds, side.members, position[first])
 
 
-def _first_copies(points: Floats, mass: Ints) -> Ints | None:
-    """For each point with mass, the first such point in the same place; None if all differ."""
-    count = len(points)
-    table = np.full(2 << count.bit_length(), -1, np.int32)
-    first, repeats = np.empty(count, np.int32), 0
+def _first_copies(points: Floats) -> Ints | None:
+    """For each point, the first in the same place; None if no two neighbours coincide."""
+    bits, count = points.view(np.int64), len(points)
+    if not _has_equal_neighbours(bits):
+        return None
+    table, first = np.full(2 << count.bit_length(), -1, np.int32), np.empty(count, np.int32)
     for start in range(0, count, _HASH_SLICE):
         checkpoint()
-        stop = min(start + _HASH_SLICE, count)
-        repeats += _hash_points(points.view(np.int64), mass, table, first, start, stop)
-    return first if repeats else None
+        _hash_points(bits, table, first, start, min(start + _HASH_SLICE, count))
+    return first
+
+
+@inline_step
+def _coincide(bits: Ints, one: int, other: int) -> bool:
+    differ = 0
+    for axis in range(bits.shape[1]):
+        differ |= bits[one, axis] ^ bits[other, axis]
+    return differ == 0
 
 
 @kernel
-def _hash_points(bits: Ints, mass: Ints, table: Ints, first: Ints, start: int, stop: int) -> int:
-    """Open addressing on the coordinates' bits; return the number of repeats."""
+def _has_equal_neighbours(bits: Ints) -> bool:
     repeats = 0
+    for point in range(1, len(bits)):
+        repeats += _coincide(bits, point - 1, point)
+    return repeats > 0
+
+
+@kernel
+def _hash_points(bits: Ints, table: Ints, first: Ints, start: int, stop: int) -> None:
+    """Open addressing on the coordinates' bits."""
     for point in range(start, stop):
-        first[point] = point
-        if mass[point] == 0:
-            continue
         code = 0
         for axis in range(bits.shape[1]):
             code ^= bits[point, axis]
             for _ in range(2):
                 code = np.int64(np.uint64(code ^ (code >> 32)) * np.uint64(0x1E3779B97F4A7C15))
         slot = (code >> 32) & (len(table) - 1)
-        while table[slot] >= 0:
-            differ = 0
-            for axis in range(bits.shape[1]):
-                differ |= bits[point, axis] ^ bits[table[slot], axis]
-            if differ == 0:
-                first[point], repeats = table[slot], repeats + 1
-                break
+        while table[slot] >= 0 and not _coincide(bits, point, table[slot]):
             slot = (slot + 1) & (len(table) - 1)
-        table[slot] = first[point]
-    return repeats
+        if table[slot] < 0:
+            table[slot] = point
+        first[point] = table[slot]

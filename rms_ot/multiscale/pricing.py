@@ -8,7 +8,7 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.geometry.certificate import TIE_SHARE, accurate_dot
-from rms_ot.multiscale.arcs import NOISE, Graph, Pairs, join, sort_pairs
+from rms_ot.multiscale.arcs import NOISE, Graph, Pairs, sort_pairs
 from rms_ot.multiscale.levels import Flow
 from rms_ot.multiscale.simplex import Simplex
 
@@ -52,7 +52,7 @@ class Outcome(NamedTuple):
 GoodEnough = Callable[[Outcome, int], bool]
 
 EXACT_PRECISION = 3e-11  # the share of the cost that rounding may hide in an exact solve
-_ROUNDS_BEFORE_WIDENING = 4
+_ROUNDS_BEFORE_WIDENING = 8
 
 
 def mean_over(flow: Flow, values: Floats) -> float:
@@ -65,23 +65,27 @@ def tolerance_for(costs: Costs, flow: Flow) -> float:
     return TIE_SHARE * mean_over(flow, np.abs(costs.of(flow.rows, flow.cols)))
 
 
-def graph_of(costs: Costs, pairs: Pairs) -> Graph:
-    """The graph of some arcs."""
-    starts, rows, cols = sort_pairs(pairs, costs.shape)
+def graph_of(costs: Costs, parts: list[Pairs]) -> Graph:
+    """The graph of all the arcs in ``parts``, which is emptied."""
+    starts, rows, cols = sort_pairs(parts, costs.shape)
     return Graph(starts, rows, cols, costs.of(rows, cols))
 
 
 def solve_level(
     solver: Solver,
     costs: Costs,
-    graph: Graph,
+    parts: list[Pairs],
     tolerance: float,
     good_enough: GoodEnough,
     counts: Counter[str],
 ) -> Outcome:
-    """Grow the graph until no pair is violated, which proves the flow optimal, or until enough."""
+    """Add to the arcs in ``parts`` until no pair is violated, or the outcome is good enough.
+
+    The list is emptied, to free its memory.
+    """
     rounds = 0
     while True:
+        graph = graph_of(costs, parts)
         solver.optimise(graph, tolerance)
         flow, (u, v) = solver.flow(), solver.potentials()
         paid = costs.of(flow.rows, flow.cols)
@@ -100,7 +104,6 @@ def solve_level(
         if rounds % _ROUNDS_BEFORE_WIDENING == 0:
             parts.append(costs.widen(u, v, flow, tolerance))
         del graph
-        graph = graph_of(costs, join(*parts))
 
 
 def _count_violated(costs: Costs, pairs: Pairs, u: Floats, v: Floats, tolerance: float) -> int:
@@ -127,5 +130,5 @@ def sharpen(
             return outcome
         worst, tolerance = blur, tolerance_for(costs, flow)
         solver = Simplex(flow, paid, np.zeros(costs.shape[0]), costs.shape[1], counts)
-        graph = graph_of(costs, costs.widen(*solver.potentials(), flow, tolerance))
-        outcome = solve_level(solver, costs, graph, tolerance, good_enough, counts)
+        parts = [costs.widen(*solver.potentials(), flow, tolerance)]
+        outcome = solve_level(solver, costs, parts, tolerance, good_enough, counts)

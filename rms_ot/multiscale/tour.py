@@ -33,7 +33,7 @@ class Tour(NamedTuple):
 
 def allocate(node_count: int) -> Tour:
     """Room for the tour of a tree with this many nodes."""
-    bits = max(3, round(math.log2(0.4 * math.sqrt(node_count))))
+    bits = max(3, round(math.log2(math.sqrt(node_count))))
     block_count = (12 * node_count >> bits) + 4 * _SPARE_FOR_A_PIVOT
     return Tour(
         bits,

@@ -1,0 +1,62 @@
+"""Seeded problems that mix every awkward trait, for the tests and the soak."""
+
+import numpy as np
+
+
+def _cloud(rng, n, d):
+    kind = rng.integers(9)
+    if kind == 0:
+        return rng.random((n, d))
+    if kind == 1:
+        return rng.integers(0, rng.integers(1, 12), (n, d)).astype(float)
+    if kind == 2:
+        return rng.standard_cauchy((n, d))
+    if kind == 3:
+        return rng.normal(size=(n, 1)) * rng.normal(size=d) + rng.normal(size=d)
+    if kind == 4:
+        return rng.choice(rng.random((rng.integers(1, n + 1), d)), n)
+    if kind == 5:
+        cluster = rng.integers(4, size=n)
+        spreads = 10.0 ** rng.uniform(-9, 0, (4, 1))
+        return rng.normal(size=(4, d))[cluster] + spreads[cluster] * rng.normal(size=(n, d))
+    if kind == 6:
+        points = rng.normal(size=(n, d))
+        return points / np.linalg.norm(points, axis=1, keepdims=True)
+    if kind == 7:
+        return rng.normal(size=(n, d)) * 10.0 ** rng.uniform(-8, 0, d)
+    return np.sort(rng.normal(size=(n, d)), axis=0).astype(np.float32).astype(float)
+
+
+def _weights(rng, n):
+    kind = rng.integers(5)
+    weights = [
+        np.ones(n),
+        rng.random(n),
+        rng.integers(0, 4, n).astype(float),
+        rng.integers(0, 2, n).astype(float),
+        10.0 ** rng.uniform(-rng.choice([6, 12, 300]), 0, n),
+    ][kind]
+    weights[rng.integers(n)] = 1.0
+    return weights / weights.sum()
+
+
+def problem(seed, largest):
+    """``(x, y, a, b)``; the weights may be None."""
+    rng = np.random.default_rng(seed)
+    d = rng.choice([1, 2, 2, 3])
+    n, m = (int(largest ** np.sqrt(rng.random())) for _ in range(2))
+    relation = rng.integers(6)
+    x = _cloud(rng, n, d)
+    a, b = (_weights(rng, n), _weights(rng, m)) if rng.random() < 0.5 else (None, None)
+    if relation == 0:  # a shuffled copy, perhaps disturbed or moved
+        order = rng.permutation(n)
+        noise = rng.choice([0, 1e-12, 1e-7, 1e-3]) * rng.normal(size=(rng.choice([1, n]), d))
+        y, b = (x + noise)[order], None if a is None else a[order]
+    elif relation < 3 and a is None:
+        y = _cloud(rng, n, d)
+    else:
+        y = _cloud(rng, m, d)
+    if rng.random() < 0.15:  # a shared outlier
+        x[0] = y[0] = 10.0 ** rng.integers(2, 9)
+    shift, scale = rng.choice([0, 0, 0, 1e6]), rng.choice([1, 1, 1, 1e-100, 1e-7, 1e100])
+    return (x + shift) * scale, (y + shift) * scale, a, b
