@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import types
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -82,10 +83,24 @@ def allocating_kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a part of a kernel. It must not allocate, and Python must never call it."""
-    return cast(Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
+    return _part(function, forceinline=False)
 
 
 def inline_step(function: Function) -> Function:
     """Like ``step``, for a small hot part that must be inlined into its callers."""
-    options = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(**options)(function))
+    return _part(function, forceinline=True)
+
+
+def _part(function: Function, forceinline: bool) -> Function:
+    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": forceinline}
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    # Left alone, Numba compiles a step again for every constant and integer width it is given.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, named: resolve(tuple(map(_widened, given)), named)
+    return cast(Function, dispatcher)
+
+
+def _widened(argument: Any) -> Any:
+    if isinstance(argument, types.IntegerLiteral | types.BooleanLiteral):
+        argument = types.unliteral(argument)
+    return types.int64 if argument == types.int32 else argument
