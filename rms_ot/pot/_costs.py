@@ -83,7 +83,12 @@ def matrix_costs(matrix: Any) -> Costs | None:
     if not np.isfinite(np.einsum("ij->", values)):
         check_finite("M", values)
     points = recover_points(values)
-    return None if points is None else MatrixCosts(matrix, values, *points)
+    return None if points is None else MatrixCosts(matrix, values, *map(_at_least_planar, points))
+
+
+def _at_least_planar(points: Floats) -> Floats:
+    """Kernels compile anew for each dimension, which data that lies on a line should not cause."""
+    return np.hstack([points, np.zeros_like(points)]) if points.shape[1] == 1 else points
 
 
 def point_costs(x: Any, y: Any, metric: Any) -> Recipe | None:

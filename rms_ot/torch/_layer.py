@@ -65,7 +65,9 @@ class Wasserstein2(nn.Module):
             values = values[0]
         elif self.reduction != "none":
             values = values.mean() if self.reduction == "mean" else values.sum()
-        return values if torch.is_autocast_enabled(x.device.type) else values.to(dtype)
+        if dtype == working or (not x.is_meta and torch.is_autocast_enabled(x.device.type)):
+            return values
+        return values.to(dtype)
 
     def extra_repr(self) -> str:
         names = ("eps", "method", "squared", "reduction", "differentiable")

@@ -144,6 +144,11 @@ def test_tracers_never_freeze_the_value(trace):
     assert trace(Wasserstein2())(X + 1, Y) == Wasserstein2()(X + 1, Y)
 
 
+def test_result_is_on_the_inputs_device():
+    value = Wasserstein2(reduction="none")(X.half().to("meta"), Y.half().to("meta"))
+    assert (value.shape, value.dtype, value.is_meta) == ((3,), torch.float16, True)
+
+
 def test_operator_is_well_formed():
     arguments = (X.clone().requires_grad_(), Y, A, None, 0.0, "multiscale", False, X.dtype, True)
     assert set(torch.library.opcheck(torch.ops.rms_ot.transport, arguments).values()) == {"SUCCESS"}
