@@ -1,5 +1,6 @@
 """Timing, peak memory and tables, shared by the benchmarks."""
 
+import functools
 import multiprocessing
 import os
 import platform
@@ -28,6 +29,7 @@ def timed(call: Callable[[], Value], budget: float = 1.0) -> tuple[Value, float]
             return value, statistics.median(times)
 
 
+@functools.cache
 def time_pot(family: str, n: int) -> tuple[float, float]:
     """POT's cost and P(n): the time of ``ot.dist`` plus an uncapped ``ot.emd2``."""
     import ot

@@ -7,7 +7,7 @@ Every cell but the last of its height is full, so equal weights give cells of eq
 import numpy as np
 
 from rms_ot._arrays import Axes, Floats, Ints, axes_of
-from rms_ot._jit import inline_step, kernel, step
+from rms_ot._jit import inline_step, kernel, signed, step
 from rms_ot._parallel import checkpoint
 
 _SLICE_HEIGHT = 17  # cells up to this height are finished in one kernel call
@@ -98,4 +98,4 @@ def _partition(
             points[point, k], points[cut, k] = points[cut, k], points[point, k]
         order[point], order[cut] = order[cut], order[point]
         cut += np.uint64(key <= pivot if ties else key < pivot)
-    return np.int64(cut)
+    return signed(cut)

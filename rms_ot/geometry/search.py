@@ -48,9 +48,9 @@ _PAIRS_PER_SLICE = 1 << 31  # keeps a slice short even if no node could be skipp
 
 
 class Best(NamedTuple):
-    """Each query's best points, best first. A place left unfilled has index -1 and the limit."""
+    """Each query's best points, best first. A place left unfilled has point -1 and the limit."""
 
-    index: Ints  # (queries, count)
+    points: Ints  # (queries, count)
     value: Floats  # (queries, count)
 
 
@@ -116,11 +116,11 @@ def _search(
 ) -> None:
     """Depth first, the most promising child first. Limits come in ``best.value[:, 0]``."""
     waiting, waiting_bound = stack
-    count = best.index.shape[1]
+    count = best.points.shape[1]
     for query in range(np.uint64(start), np.uint64(stop)):
         last = best.value[query, 0]
         if query > start:
-            last = min(last, _seed(tree, queries, query, best.index[query - np.uint64(1)], slack))
+            last = min(last, _seed(tree, queries, query, best.points[query - np.uint64(1)], slack))
         values, points = spread(last), spread(-1.0)
         target, depth = 0, 0
         while True:
@@ -148,7 +148,7 @@ def _search(
                 break
             target = waiting[np.uint64(depth)]
         for place in range(count):
-            best.index[query, place] = int(lane_value(points, place))
+            best.points[query, place] = int(lane_value(points, place))
             best.value[query, place] = lane_value(values, place)
 
 

@@ -128,7 +128,7 @@ def _pack(values: Floats, leaves: Floats, first_row: int) -> None:
 
 
 @inline_step
-def _slot(tree: Tree, node: int, axis: int, name: int) -> int:
+def _slot(tree: Tree, node: int, axis: int, name: int) -> np.uint64:
     return np.uint64(field(tree.axes, node >> 3, axis, name) + (node & 7))
 
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel
+from rms_ot._jit import inline_step, kernel, signed
 from rms_ot.multiscale.levels import Flow, group_by
 from rms_ot.multiscale.tour import Tour, put, reset
 
@@ -43,7 +43,11 @@ def plant(flow: Flow, cost: Floats, anchors: Floats, sinks: int) -> Basis:
     basis = Basis(
         len(anchors), np.empty(count + 1, _NODE), np.arange(count, dtype=np.int32), np.empty(count)
     )
-    _plant(basis, flow, cost, anchors, np.zeros(count, np.int32), np.zeros(count, np.int32))
+    degree = np.zeros(count, np.int32)
+    # Never peel the source of the largest flow: anchored at a far, light point instead, its
+    # whole part would get huge potentials.
+    degree[flow.rows[flow.amount.argmax()]] = 2
+    _plant(basis, flow, cost, anchors, degree, np.zeros(count, np.int32))
     return basis
 
 
@@ -59,7 +63,7 @@ def _plant(
     for source in range(basis.sources):
         basis.cost[source] = anchors[source]
     for arc in range(len(cost)):
-        for node in (np.int64(flow.rows[arc]), basis.sources + flow.cols[arc]):
+        for node in (signed(flow.rows[arc]), basis.sources + flow.cols[arc]):
             degree[node] += 1
             xor[node] ^= arc
     for leaf in range(root):

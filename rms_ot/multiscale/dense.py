@@ -1,19 +1,19 @@
 """Assignment over all pairs: small inputs, and the coarsest level of large ones.
 
-Shortest augmenting paths with each source's costs computed eight at a time. Up to a few hundred
-points this beats building trees and graphs, and it is one kernel call.
+Shortest augmenting paths on the full matrix, eight entries at a time. Up to a few hundred points
+this beats building trees and graphs.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rms_ot._arrays import Axes, Floats, Ints, axes_of
+from rms_ot._arrays import Floats, Ints
 from rms_ot._jit import inline_step, kernel, step
 from rms_ot.geometry.lanes import (
     WIDTH,
-    Lanes,
     equal,
     first_lane,
     greater,
@@ -23,88 +23,113 @@ from rms_ot.geometry.lanes import (
     load,
     spread,
     store,
+    total,
     where_below,
 )
 from rms_ot.geometry.tree import ROUNDING
 
-# Rows of the work table, which has a column for each sink. The sinks' coordinates come last.
-_V, _OPEN_V, _DISTANCE, _FINAL, _REACHED_FROM, _OWNER, _U, _COORDINATES = range(8)
+SIZE_LIMIT = 320
+
+# Rows of the work table, which has a column for each sink.
+_V, _OPEN_V, _DISTANCE, _FINAL, _REACHED_FROM, _OWNER, _U, _ROWS = range(8)
 _FREE = -1
 
 
 class Assignment(NamedTuple):
-    """An optimal matching, with feasible potentials."""
+    """An optimal matching and the cost of each of its arcs, with feasible potentials."""
 
     mate: Ints
+    paid: Floats
     u: Floats
     v: Floats
 
 
-def assign(x: Floats, y: Floats) -> Assignment:
-    """Match two clouds of equal size."""
-    count, dimension = x.shape
-    table = np.zeros((_COORDINATES + dimension, -(-count // WIDTH) * WIDTH))
-    mate = np.empty(count, np.int32)
-    _assign(x, y, axes_of(x), table, mate)
-    return Assignment(mate, table[_U, :count], table[_V, :count])
-
-
-@kernel
-def _assign(x: Floats, y: Floats, axes: Axes, table: Floats, mate: Ints) -> None:
-    count = len(x)
-    for sink in range(table.shape[1]):
-        table[_V, sink], table[_OWNER, sink] = -math.inf, _FREE  # padding is never reached
-    for sink in range(count):
-        mate[sink] = _FREE
-        for axis in range(len(axes)):
-            table[_COORDINATES + axis, sink] = y[sink, axis]
-    _guess_potentials(x, y, table[_V])
-    for turn in range(count):
-        source = turn * 1_000_003 % count  # scattered, in case the points are sorted
-        _flip_path(table, mate, _search(x, axes, table, source))
-    for source in range(count):
-        table[_U, source] = _lowest_value(x, axes, table, source)
-
-
-@step
-def _guess_potentials(x: Floats, y: Floats, v: Floats) -> None:
-    """The potentials of the map that matches the clouds' means and spreads."""
-    count, dimension = x.shape
-    x_scatter = y_scatter = 0.0
-    for axis in range(dimension):
-        x_mean, y_mean = _mean(x, axis), _mean(y, axis)
-        for point in range(count):
-            x_scatter += (x[point, axis] - x_mean) * (x[point, axis] - x_mean)
-            y_scatter += (y[point, axis] - y_mean) * (y[point, axis] - y_mean)
-    stretch = math.sqrt(x_scatter / y_scatter) if y_scatter > 1e-30 * x_scatter else 1.0
-    for point in range(count):
-        v[point] = 0.0
-    for axis in range(dimension):
-        x_mean, y_mean = _mean(x, axis), _mean(y, axis)
-        for point in range(count):
-            offset = y[point, axis] - y_mean
-            v[point] += offset * ((1.0 - stretch) * offset + 2.0 * (y_mean - x_mean))
-
-
-@step
-def _mean(points: Floats, axis: int) -> float:
-    summed = 0.0
-    for point in range(len(points)):
-        summed += points[point, axis]
-    return summed / len(points)
-
-
-@inline_step
-def _costs(x: Floats, axes: Axes, table: Floats, source: int, start: int) -> Lanes:
-    costs = spread(0.0)
-    for axis in range(len(axes)):
-        offset = load(table, (_COORDINATES + axis) * table.shape[1] + start) - x[source, axis]
-        costs += offset * offset
+def point_costs(x: Floats, y: Floats) -> Floats:
+    """The padded matrix of squared distances between two clouds of equal size."""
+    costs = _padded(len(x))
+    _add_squares(x, y.T.copy(), costs)
     return costs
 
 
+def matrix_costs(matrix: NDArray[Any]) -> Floats:
+    """A padded copy of a square matrix."""
+    costs = _padded(len(matrix))
+    costs[:, : len(matrix)] = matrix
+    return costs
+
+
+def assign(costs: Floats, guess: bool = True) -> Assignment:
+    """Solve on a padded matrix. Without a ``guess`` it is slower, but potentials stay small."""
+    count, width = costs.shape
+    table, mate = np.zeros((_ROWS, width)), np.empty(count, np.int32)
+    _assign(costs, table, mate, guess)
+    return Assignment(mate, table[_FINAL, :count], table[_U, :count], table[_V, :count])
+
+
+def _padded(count: int) -> Floats:
+    return np.zeros((count, -(-count // WIDTH) * WIDTH))
+
+
+@kernel
+def _add_squares(x: Floats, y_by_axis: Floats, costs: Floats) -> None:
+    for source in range(len(x)):
+        for axis in range(len(y_by_axis)):
+            coordinate = x[source, axis]
+            for sink in range(len(x)):
+                offset = coordinate - y_by_axis[axis, sink]
+                costs[source, sink] += offset * offset
+
+
+@kernel
+def _assign(costs: Floats, table: Floats, mate: Ints, guess: bool) -> None:
+    count = len(costs)
+    if guess:
+        _guess_potentials(costs, table[_V], table[_DISTANCE])
+    for sink in range(count):
+        mate[sink] = table[_OWNER, sink] = _FREE
+    for sink in range(count, table.shape[1]):
+        table[_V, sink] = -math.inf  # padding is never reached
+    for turn in range(count):
+        source = turn * 1_000_003 % count  # scattered, in case the points are sorted
+        _flip_path(table, mate, _search(costs, table, source))
+    for source in range(count):
+        table[_U, source] = _lowest_value(costs, table, source)
+        table[_FINAL, source] = costs[source, mate[source]]
+
+
+@step
+def _guess_potentials(costs: Floats, v: Floats, scatter: Floats) -> None:
+    """Fill two zeroed rows, ``v`` with the potentials that would be right for round Gaussians.
+
+    Less its row and column means, the matrix is ``-2 x.y`` for the centred clouds, so each
+    column's scatter measures ``|y|**2``.
+    """
+    count = len(costs)
+    for source in range(count):
+        for sink in range(count):
+            v[sink] += costs[source, sink] * (1.0 / count)
+    overall = _mean(v, count)
+    for source in range(count):
+        level = _mean(costs[source], count) - overall
+        for sink in range(count):
+            centred = costs[source, sink] - level - v[sink]
+            scatter[sink] += centred * centred
+    typical = math.sqrt(2.0 * count * _mean(scatter, count))
+    for sink in range(count):
+        v[sink] -= overall + (scatter[sink] / typical if 0.0 < typical < math.inf else 0.0)
+
+
+@step
+def _mean(values: Floats, count: int) -> float:
+    """The mean of the first ``count`` values. The padding must be zero."""
+    sums = spread(0.0)
+    for start in range(0, count, WIDTH):
+        sums += load(values, start)
+    return total(sums) / count
+
+
 @inline_step
-def _search(x: Floats, axes: Axes, table: Floats, source: int) -> int:
+def _search(costs: Floats, table: Floats, source: int) -> int:
     """Dijkstra to the nearest free sink, which is returned. Updates the potentials."""
     width = table.shape[1]
     for start in range(0, width, WIDTH):
@@ -113,7 +138,7 @@ def _search(x: Floats, axes: Axes, table: Floats, source: int) -> int:
         store(table, _FINAL * width + start, spread(math.inf))
     base = 0.0
     while True:
-        sink = _relax(x, axes, table, source, base)
+        sink = _relax(costs, table, source, base)
         distance = table[_DISTANCE, sink]
         if table[_OWNER, sink] == _FREE:
             break
@@ -121,10 +146,7 @@ def _search(x: Floats, axes: Axes, table: Floats, source: int) -> int:
         table[_FINAL, sink], table[_DISTANCE, sink] = distance, math.inf
         table[_OPEN_V, sink] = -math.inf
         source = int(table[_OWNER, sink])
-        base = distance + table[_V, sink]
-        for axis in range(len(axes)):
-            offset = table[_COORDINATES + axis, sink] - x[source, axis]
-            base -= offset * offset
+        base = distance - (costs[source, sink] - table[_V, sink])
     for start in range(0, width, WIDTH):
         fall = greater(distance - load(table, _FINAL * width + start), 0.0)
         store(table, _V * width + start, load(table, _V * width + start) - fall)
@@ -132,19 +154,21 @@ def _search(x: Floats, axes: Axes, table: Floats, source: int) -> int:
 
 
 @inline_step
-def _relax(x: Floats, axes: Axes, table: Floats, source: int, base: float) -> int:
+def _relax(costs: Floats, table: Floats, source: int, base: float) -> int:
     """Offer every open sink a path through ``source``; return the nearest open sink."""
     width = table.shape[1]
     nearest, nearest_start = spread(math.inf), spread(0.0)
+    starts = spread(0.0)
     for start in range(0, width, WIDTH):
-        offers = _costs(x, axes, table, source, start) - load(table, _OPEN_V * width + start) + base
+        offers = load(costs, source * width + start) - load(table, _OPEN_V * width + start) + base
         known = load(table, _DISTANCE * width + start)
         origins = where_below(offers, known, source, load(table, _REACHED_FROM * width + start))
         known = lesser(offers, known)
         store(table, _DISTANCE * width + start, known)
         store(table, _REACHED_FROM * width + start, origins)
-        nearest_start = where_below(known, nearest, start, nearest_start)
+        nearest_start = where_below(known, nearest, starts, nearest_start)
         nearest = lesser(known, nearest)
+        starts += WIDTH
     lane = first_lane(equal(nearest, least(nearest)))
     return int(lane_value(nearest_start, lane)) + lane
 
@@ -158,11 +182,12 @@ def _flip_path(table: Floats, mate: Ints, sink: int) -> None:
 
 
 @inline_step
-def _lowest_value(x: Floats, axes: Axes, table: Floats, source: int) -> float:
+def _lowest_value(costs: Floats, table: Floats, source: int) -> float:
     """The c-transform of ``v`` at a source, rounded down."""
-    lowest = spread(math.inf)
-    for start in range(0, table.shape[1], WIDTH):
-        costs, v = _costs(x, axes, table, source, start), load(table, _V * table.shape[1] + start)
+    width, lowest = table.shape[1], spread(math.inf)
+    for start in range(0, width, WIDTH):
+        row, v = load(costs, source * width + start), load(table, _V * width + start)
+        size = greater(row, 0.0 - row) + greater(v, 0.0 - v)
         # Padding gives NaN here, which ``lesser`` passes over.
-        lowest = lesser(costs - v - (costs + greater(v, 0.0 - v)) * (0.5 * ROUNDING), lowest)
+        lowest = lesser(row - v - size * (0.5 * ROUNDING), lowest)
     return least(lowest)

@@ -11,8 +11,8 @@ from rms_ot._problem import Settings
 from rms_ot.geometry.certificate import TIE_SHARE, accurate_dot, squared_distances
 from rms_ot.geometry.search import least_values
 from rms_ot.geometry.tree import build
+from rms_ot.multiscale import dense
 from rms_ot.multiscale.arcs import Pairs
-from rms_ot.multiscale.dense import assign
 from rms_ot.multiscale.levels import Flow, Ladder
 from rms_ot.multiscale.masses import north_west_corner
 from rms_ot.multiscale.matching import Matcher
@@ -72,9 +72,9 @@ class Descent:
     def _solve_coarsest(self, depth: int) -> Outcome:
         (x, y), costs = self._ladder.at(depth), self._start_level(depth)
         if self._is_matching:
-            mate, u, v = assign(x.points, y.points)
+            mate, paid, u, v = dense.assign(dense.point_costs(x.points, y.points))
             flow = Flow.of_matching(mate)
-            outcome = Outcome(flow, mean_over(flow, costs.of(flow.rows, flow.cols)), u, v)
+            outcome = Outcome(flow, mean_over(flow, paid), u, v)
             return self._sharpen(outcome, costs, depth)
         flow = north_west_corner(x.mass, y.mass)
         every_pair = Pairs(*np.indices(costs.shape, np.int32).reshape(2, -1))

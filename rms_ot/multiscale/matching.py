@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel
+from rms_ot._jit import inline_step, kernel, signed
 from rms_ot._parallel import checkpoint
 from rms_ot.geometry.lanes import first_lane, prefetch
 from rms_ot.multiscale import heap as heaps
@@ -86,8 +86,8 @@ class Matcher:
         # In spatial order, each search would push a growing shortfall ahead of the next.
         free = free[np.argsort(np.arange(len(free), dtype=np.uint32) * _SCATTER)]
         count, arcs = len(self._mate), len(graph.cost)
-        lists = (np.empty(size + 1, np.int32) for size in (count, count, arcs))
-        scratch = _Scratch(*lists, heaps.allocate(arcs))
+        seen, level, beyond = (np.empty(size + 1, np.int32) for size in (count, count, arcs))
+        scratch = _Scratch(seen, level, beyond, heaps.allocate(arcs))
         self._counts["augmentations"] += len(free)
         while len(free):
             checkpoint()
@@ -150,7 +150,7 @@ def _search(
             better = 0
             for arc in range(first, min(stop, first + _MASK_BITS)):
                 offer, known = _offer(graph, sinks, arc, u, distance, tiny)
-                better |= np.int64(offer < known) << (arc - first)
+                better |= signed(offer < known) << (arc - first)
             while better:
                 arc, better = first + first_lane(better), better & (better - 1)
                 offer, known = _offer(graph, sinks, arc, u, distance, tiny)

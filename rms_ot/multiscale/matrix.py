@@ -16,8 +16,9 @@ from rms_ot._parallel import run_all
 from rms_ot._problem import Certificate, Problem, Settings, Solution
 from rms_ot.geometry.certificate import accurate_dot, lower_bound
 from rms_ot.geometry.search import Best
-from rms_ot.multiscale import as_stats, solve_integer
+from rms_ot.multiscale import dense
 from rms_ot.multiscale.arcs import NOISE, Pairs, found_pairs, join
+from rms_ot.multiscale.engine import as_stats, is_small_assignment, solve_dense, solve_integer
 from rms_ot.multiscale.levels import Flow
 from rms_ot.multiscale.masses import as_plan, integer_masses
 from rms_ot.multiscale.pricing import (
@@ -36,6 +37,10 @@ def solve_guided(
     matrix: NDArray[Any], problem: Problem, settings: Settings
 ) -> tuple[Solution, float]:
     """The optimum for ``matrix``, and the plan's cost on its absolute values."""
+    if is_small_assignment(problem) and (
+        solution := solve_dense(problem, dense.matrix_costs(matrix), 0.0)
+    ):
+        return solution, solution.certificate.cost
     a, b = integer_masses(problem)
     flow, u, v, counts = solve_integer(problem, a, b, settings)
     # Rows are scanned in memory order.
@@ -101,13 +106,13 @@ class _MatrixCosts:
         slices = run_all(scan, range(0, len(u), stride), self._threads)
         renumbered = np.zeros(len(padded), np.int32)
         renumbered[self.cols] = np.arange(len(v))
-        rows, cols = found_pairs(np.arange(len(u), dtype=np.int32), by_row.index)
+        rows, cols = found_pairs(np.arange(len(u), dtype=np.int32), by_row.points)
         pairs = join(
             Pairs(rows, renumbered[cols]),
-            *(found_pairs(renumbered, part.index[:, None]).transposed() for part in slices),
+            *(found_pairs(renumbered, part.points[:, None]).transposed() for part in slices),
         )
         lowest = by_row.value[:, 0]
-        return lowest - NOISE / 8 * (np.abs(lowest) + np.abs(padded[by_row.index[:, 0]])), pairs
+        return lowest - NOISE / 8 * (np.abs(lowest) + np.abs(padded[by_row.points[:, 0]])), pairs
 
     def widen(self, u: Floats, v: Floats, flow: Flow, tolerance: float) -> Pairs:
         return self.price(u, v, tolerance)[1]
@@ -156,7 +161,7 @@ def _scan(
             if value < last:
                 last = _insert(by_row, row, col, value)
             if value - own < by_col.value[col]:
-                by_col.value[col], by_col.index[col] = value - own, row
+                by_col.value[col], by_col.points[col] = value - own, row
 
 
 @inline_step
@@ -165,7 +170,7 @@ def _insert(best: Best, row: int, col: int, value: float) -> float:
     place = _PER_ROW - 1
     while place and value < best.value[row, place - 1]:
         best.value[row, place] = best.value[row, place - 1]
-        best.index[row, place] = best.index[row, place - 1]
+        best.points[row, place] = best.points[row, place - 1]
         place -= 1
-    best.value[row, place], best.index[row, place] = value, col
+    best.value[row, place], best.points[row, place] = value, col
     return best.value[row, _PER_ROW - 1]

@@ -45,10 +45,10 @@ class PointCosts:
         """From a guess ``v``: better guesses ``u`` and ``v``, and each point's cheapest arcs."""
         rows, cols = (np.arange(size, dtype=np.int32) for size in self.shape)
         by_row = self._search(self.y_tree, v, self.x, _CANDIDATES, None, tolerance)
-        u, row_pairs = by_row.value[:, 0].copy(), found_pairs(rows, by_row.index)
+        u, row_pairs = by_row.value[:, 0].copy(), found_pairs(rows, by_row.points)
         del by_row
         by_col = self._search(self.x_tree, u, self.y, _CANDIDATES, None, tolerance)
-        col_pairs = found_pairs(cols, by_col.index).transposed()
+        col_pairs = found_pairs(cols, by_col.points).transposed()
         return u, by_col.value[:, 0].copy(), [row_pairs, col_pairs]
 
     def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, Pairs]:
@@ -60,18 +60,18 @@ class PointCosts:
         best = self._search(self.y_tree, v, self.x[rows], _PRICED, limit[rows], tolerance)
         feasible[rows] = best.value[:, 0] - tolerance
         self._proven_u, self._proven_v = feasible, v
-        pairs = found_pairs(rows, best.index)
+        pairs = found_pairs(rows, best.points)
         if len(pairs.rows) * 16 > len(u):
             # Many rows may want the same few columns; the columns' own choices spread the arcs.
             best = self._search(self.x_tree, u, self.y, _PRICED, v - tolerance, tolerance)
             cols = np.arange(len(v), dtype=np.int32)
-            return feasible, join(pairs, found_pairs(cols, best.index).transposed())
+            return feasible, join(pairs, found_pairs(cols, best.points).transposed())
         # Where one row's candidates fell short, so will its neighbours' in the next round.
         is_short = np.zeros(len(u) // _CELL + 1, bool)
         is_short[pairs.rows // _CELL] = True
         rows = np.flatnonzero(is_short.repeat(_CELL)[: len(u)]).astype(np.int32)
         best = self._search(self.y_tree, None, self.x[rows], _CANDIDATES, None, tolerance)
-        return feasible, join(pairs, found_pairs(rows, best.index))
+        return feasible, join(pairs, found_pairs(rows, best.points))
 
     def widen(self, u: Floats, v: Floats, flow: Flow, tolerance: float) -> Pairs:
         # On thin clouds the cheapest arcs leave gaps; arcs to the neighbours' partners span them.

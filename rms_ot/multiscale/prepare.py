@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel
+from rms_ot._jit import inline_step, kernel, signed
 from rms_ot._parallel import checkpoint, run_all, threads_for
 from rms_ot._problem import Problem
 from rms_ot.geometry.kdorder import kd_order
@@ -106,7 +106,7 @@ def _hash_points(bits: Ints, table: Ints, first: Ints, start: int, stop: int) ->
         for axis in range(bits.shape[1]):
             code ^= bits[point, axis]
             for _ in range(2):
-                code = np.int64(np.uint64(code ^ (code >> 32)) * np.uint64(0x1E3779B97F4A7C15))
+                code = signed(np.uint64(code ^ (code >> 32)) * np.uint64(0x1E3779B97F4A7C15))
         slot = (code >> 32) & (len(table) - 1)
         while table[slot] >= 0 and not _coincide(bits, point, table[slot]):
             slot = (slot + 1) & (len(table) - 1)

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel, step
+from rms_ot._jit import inline_step, kernel, signed, step
 from rms_ot._parallel import checkpoint
 from rms_ot.multiscale import tour as tours
 from rms_ot.multiscale.arcs import NOISE, Graph, is_violated
@@ -63,7 +63,7 @@ def _pivot_slice(
         )
         if arc < 0:
             break
-        source, sink = np.int64(graph.rows[arc]), basis.sources + graph.cols[arc]
+        source, sink = signed(graph.rows[arc]), basis.sources + graph.cols[arc]
         cycle = _pivot(basis, tour, paths, source, sink, graph.cost[arc], reduced)
         drift = max(drift, -4.0 * NOISE * reduced)
         pivots += 1
@@ -87,7 +87,7 @@ def _find_entering(
             )
             reduced = graph.cost[arc] + minus_v - u
             if reduced < lowest and is_violated(reduced, u, minus_v, tolerance):
-                entering, lowest = np.int64(arc), reduced
+                entering, lowest = signed(arc), reduced
         scanned += stop - cursor
         cursor = stop if stop < count else 0
     return entering, lowest, cursor, scanned

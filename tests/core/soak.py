@@ -1,4 +1,4 @@
-"""Check many adversarial problems by brute force: ``python -m tests.core.soak FIRST STOP LARGEST``."""
+"""Check adversarial problems by brute force: ``python -m tests.core.soak FIRST STOP LARGEST``."""
 
 import sys
 import traceback
