@@ -31,16 +31,18 @@ from rms_ot.multiscale.simplex import Simplex
 
 _ENTRIES_PER_SLICE = 1 << 22
 _PER_ROW = 6
+_LARGEST_ENTRY = 1e290
 
 
 def solve_guided(
     matrix: NDArray[Any], problem: Problem, settings: Settings
 ) -> tuple[Solution, float]:
     """The optimum for ``matrix``, and the plan's cost on its absolute values."""
-    if is_small_assignment(problem) and (
-        solution := solve_dense(problem, dense.matrix_costs(matrix), 0.0)
-    ):
-        return solution, solution.certificate.cost
+    given, matrix = matrix, _clipped(matrix)
+    if matrix is given and is_small_assignment(problem):
+        solution = solve_dense(problem, dense.matrix_costs(matrix), 0.0)
+        if solution:
+            return solution, solution.certificate.cost
     a, b = integer_masses(problem)
     flow, u, v, counts = solve_integer(problem, a, b, settings)
     # Rows are scanned in memory order.
@@ -54,10 +56,22 @@ def solve_guided(
         costs = _MatrixCosts(np.ascontiguousarray(matrix), a > 0, b > 0, settings.threads)
         flow, u, v = _finish(costs, flow, anchors, counts)
     plan = as_plan(problem, flow, a, b)
-    paid = matrix[plan.rows, plan.cols].astype(np.float64)
+    paid = given[plan.rows, plan.cols].astype(np.float64)
     cost = accurate_dot(plan.mass, paid)
     certificate = Certificate(cost, lower_bound(problem, cost, u, v), u, v)
     return Solution(plan, certificate, as_stats(counts)), accurate_dot(plan.mass, np.abs(paid))
+
+
+def _clipped(matrix: NDArray[Any]) -> NDArray[Any]:
+    """Callers forbid pairs with the largest float, and sums of those would overflow.
+
+    Lowering entries keeps the bound true, and the cost is taken from the matrix as given.
+    """
+    if matrix.dtype != np.float64:
+        return matrix
+    if matrix.min() < -_LARGEST_ENTRY:
+        raise ValueError(f"the cost matrix has entries below {-_LARGEST_ENTRY:g}; rescale it")
+    return matrix if matrix.max() <= _LARGEST_ENTRY else np.minimum(matrix, _LARGEST_ENTRY)
 
 
 def _translate(u: Floats, matrix: NDArray[Any], x: Floats, y: Floats) -> Floats:

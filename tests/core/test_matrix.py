@@ -4,6 +4,8 @@ import numpy as np
 import ot
 import pytest
 
+from scipy.optimize import linear_sum_assignment
+
 from rms_ot._solve import solve_matrix
 from tests.oracles import cost_matrix
 
@@ -31,3 +33,14 @@ def test_the_answer_is_the_matrix_own(edit, n, m):
     u, v = result.potentials
     assert (u[:, None] + v <= exact + 1e-13).all()
     assert a @ u + b @ v == pytest.approx(result.cost, rel=1e-9)
+
+
+@pytest.mark.parametrize("n", [90, 450])
+@pytest.mark.parametrize("wall", [1e9, 1e200, np.finfo(float).max])
+def test_pairs_forbidden_by_a_huge_entry_are_avoided(wall, n):
+    x, y = np.random.default_rng(0).random((2, n, 2))
+    matrix = cost_matrix(x, y)
+    rows, cols = linear_sum_assignment(matrix)
+    matrix[rows[:7], cols[:7]] = wall
+    expected = matrix[linear_sum_assignment(np.minimum(matrix, 9))].mean()
+    assert solve_matrix(matrix, x, y, None, None).cost == pytest.approx(expected, rel=1e-9)
