@@ -11,7 +11,7 @@ import numpy as np
 from rms_ot._arrays import Bools, Ints
 from rms_ot._parallel import checkpoint
 from rms_ot.quadtree.constants import Constants
-from rms_ot.quadtree.records import Records, integer_record, runs
+from rms_ot.quadtree.records import Records, distinct, integer_record, runs
 from rms_ot.quadtree.tree import ROOT_A, Points, Quadtree, find_subcells
 
 # ``synced`` and ``replanted`` are stamps, which keep a search from doing either twice.
@@ -39,15 +39,16 @@ def active_trees(
     """Build the trees of the cells at ``level`` that hold a free B; also count the full cells."""
     level = min(level, int(tree.boxes[ROOT_A]["level"]))
     root = points.code >> 2 * level
-    active = np.isin(root, root[free_b])
+    wanted = root[free_b]  # sorted, as B is
+    active = wanted.take(np.searchsorted(wanted, root), mode="clip") == root
     leaf_level = np.where(active, level, -1)
-    inside, full_cells = np.flatnonzero(active), 0
+    inside = np.flatnonzero(active)
     _, cell, is_full = _cells(tree, points, inside, level, constants)
-    full_cells += int(is_full.sum())
-    inside = inside[is_full[cell]]
+    full_cells, inside = int(is_full.sum()), inside[is_full[cell]]
     level = piece_level = _piece_level(points, inside, level, constants)
 
-    cell_layers, group_layers, group_of = [np.zeros(0, CELL)], [np.zeros(0, GROUP)], []
+    cell_layers, group_layers = [np.zeros(0, CELL)], [np.zeros(0, GROUP)]
+    group_of: list[Ints] = []
     while len(inside):
         checkpoint()
         count, cell, is_full = _cells(tree, points, inside, level, constants)
@@ -98,7 +99,7 @@ def _cells(
 def _piece_level(points: Points, inside: Ints, root_level: int, constants: Constants) -> int:
     """Two thirds of the root's level, or lower where Construct would be too slow."""
     level = constants.sublevels + 2 * (root_level - constants.sublevels) // 3
-    locations = np.unique(points.code[inside])
+    locations = distinct(points.code[inside])
     while level > constants.sublevels:
         start, stop = runs(locations >> 2 * level)
         if np.square(stop - start).sum() <= constants.piece_locations * max(len(locations), 1):

@@ -22,7 +22,7 @@ class Constants:
         sparse_factor: and more than this times ``mu_i ** 2``.
         piece_locations: Pieces lie below level ``2 * i // 3`` if a typical piece would otherwise
             have more distinct locations than this.
-        phases: The number of phases. ``None`` runs them until ``n ** (1/4)`` vertices are free.
+        phases: How many levels get a phase. ``None`` goes on until ``n ** (1/4)`` points are free.
         pairs_per_point: A round is cut short rather than list more WSPD pairs than this.
     """
 
@@ -32,9 +32,9 @@ class Constants:
     grading: float
     separation: float
     compressed: bool = True
-    sparse_points: int = 64
+    sparse_points: int = 24
     sparse_factor: float = 1
-    piece_locations: float = 128
+    piece_locations: float = 48
     phases: int | None = None
     pairs_per_point: float = 24
 

@@ -20,7 +20,7 @@ from rms_ot.quadtree.graph import (
 )
 from rms_ot.quadtree.records import Records, wide
 
-_WORK_PER_SLICE = 1 << 23
+_WORK_PER_SLICE = 1 << 21
 
 
 @inline_step

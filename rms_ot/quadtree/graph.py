@@ -45,7 +45,7 @@ NODE = np.dtype(
 FAMILY = integer_record("cluster first_part next_part group is_entry")
 RING = integer_record("next previous")
 EDGE = np.dtype([("node", "i4"), ("cost", "i8")])
-TALLY = integer_record("edges relaxations sync_calls replantings", "i8")
+TALLY = integer_record("edges relaxations sync_calls", "i8")
 
 
 class Graph(NamedTuple):

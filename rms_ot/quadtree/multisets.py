@@ -12,7 +12,7 @@ MAX_POINTS = 1_000_000  # in each multiset
 
 def multiplicities(problem: Problem) -> tuple[Ints, Ints]:
     """How many copies of each point make multisets of one size with the problem's weights."""
-    size = max(np.count_nonzero(problem.a), np.count_nonzero(problem.b))
+    size = int(max(np.count_nonzero(problem.a), np.count_nonzero(problem.b)))
     if size > MAX_POINTS:
         raise _unsuitable(f"these clouds need {size:,} or more")
     a, b = _whole_multiples(problem.a, "a"), _whole_multiples(problem.b, "b")

@@ -34,9 +34,12 @@ class Matcher:
 
     def run(self, report: Callable[[float], None]) -> Ints:
         """Match every point, and return the partner in ``b`` of each point of ``a``."""
+        few = self.n**0.25 if self.constants.phases is None else 0
         for level, cap in self._phases():
-            self._raise_free_duals(level, cap, self.constants, report)
-            self.caps.append(cap)
+            if len(self._free()) <= few:
+                break
+            self._raise_free_duals(level, cap, few, report)
+            self.caps.append(self.free_dual)
             self.free_after_phase.append(len(self._free()))
         self._global_searches(report)
         a, b = matched_pairs(self.matching)
@@ -57,29 +60,26 @@ class Matcher:
         """Each phase's level and cap, mu squared. A level that repeats the last cap is skipped."""
         for level in range(self.constants.sublevels, LEVELS)[: self.constants.phases]:
             cap = 4 ** int(self.tree.log_mu[level])
-            if self.constants.phases is None:
-                if len(self._free()) <= self.n**0.25:
-                    return
-                if cap < _CHEAPEST_EDGE:
-                    continue
-            if cap > self.free_dual:
+            is_idle = cap < _CHEAPEST_EDGE and self.constants.phases is None
+            if cap > self.free_dual and not is_idle:
                 yield level, cap
 
     def _global_searches(self, report: Callable[[float], None]) -> None:
         """Hungarian searches on all the points through the WSPD, with no cap and no clusters."""
-        self._raise_free_duals(LEVELS, math.inf, replace(self.constants, compressed=False), report)
+        if len(self._free()):
+            self._raise_free_duals(LEVELS, math.inf, 0, report)
 
     def _raise_free_duals(
-        self, level: int, cap: float, constants: Constants, report: Callable[[float], None]
+        self, level: int, cap: float, few: float, report: Callable[[float], None]
     ) -> None:
-        """Run rounds in the cells of ``level`` until the free duals reach the cap or all match."""
-        free = self._free()
-        if not len(free):
-            return
+        """Run rounds in the cells of ``level`` until the cap is reached or ``few`` are free."""
+        free, constants = self._free(), self.constants
+        if cap == math.inf:
+            constants = replace(constants, compressed=False)
         trees, full_cells = active_trees(self.tree, self.points, free, level, constants)
         self.counts.update(full_cells=full_cells)
         sparse_count = "global_augmentations" if cap == math.inf else "sparse_augmentations"
-        while len(free) and self.free_dual < cap:
+        while len(free) > few and self.free_dual < cap:
             duals_before = self.matching.dual.copy()
             self._round(trees, cap - self.free_dual)
             matched, free = free[self.matching.kind[free] >= 0], self._free()

@@ -90,6 +90,16 @@ def _candidate(graph: Graph, walk: Walk, node: int, search: int) -> int:
     return -1
 
 
+@inline_step
+def _is_admissible(graph: Graph, walk: Walk, tail: int, head: int) -> bool:
+    """Whether the edge at the cursor of ``head`` has no slack. Local edges never have any."""
+    n = len(walk.paths) // 2
+    if n <= head < 3 * n:
+        return True
+    cost = walk.edges[walk.stops[head].cursor].cost
+    return graph.nodes[tail].dual - graph.nodes[head].dual == cost
+
+
 @kernel
 def project_paths(
     graph: Graph, trees: ActiveTrees, walk: Walk, sinks: Ints, search: int, clock: int
@@ -126,13 +136,3 @@ def project_paths(
             else:
                 stops[trail[position]].closed = 0  # only points are used up
     return written, paths
-
-
-@inline_step
-def _is_admissible(graph: Graph, walk: Walk, tail: int, head: int) -> bool:
-    """Whether the edge at the cursor of ``head`` has no slack. Local edges never have any."""
-    n = len(walk.paths) // 2
-    if n <= head < 3 * n:
-        return True
-    cost = walk.edges[walk.stops[head].cursor].cost
-    return graph.nodes[tail].dual - graph.nodes[head].dual == cost

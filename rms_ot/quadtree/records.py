@@ -26,6 +26,12 @@ def spans(start: Ints, stop: Ints) -> Ints:
     return np.arange(length.sum()) + np.repeat(stop - np.cumsum(length), length)
 
 
+def distinct(values: Ints) -> Ints:
+    """Non-negative values, sorted and without repeats: ``np.unique``, but faster when large."""
+    values = np.sort(values)
+    return values[np.diff(values, prepend=-1) != 0]
+
+
 def runs(keys: Ints) -> tuple[Ints, Ints]:
     """The start and stop of each run of equal keys."""
     cuts = np.flatnonzero(keys[1:] != keys[:-1]) + 1

@@ -18,7 +18,7 @@ from rms_ot.quadtree.graph import FREE_A, FREE_B, UNREACHED, Graph
 from rms_ot.quadtree.heap import ENTRY, drop_first, push
 from rms_ot.quadtree.records import Records, integer_record, wide
 
-_STATE = integer_record("clock waiting sinks", "i8")
+_STATE = integer_record("clock waiting sinks replantings", "i8")
 _WORK_PER_SLICE = 1 << 22
 
 
@@ -139,42 +139,52 @@ def _stir(nodes: Records, forest: Forest, node: int) -> None:
         _wake(nodes, forest, node, clock)
 
 
+@inline_step
+def _stir_piece(graph: Graph, trees: ActiveTrees, forest: Forest, piece: Records) -> None:
+    if piece.replanted == forest.state[0].replantings:
+        return
+    piece.replanted = forest.state[0].replantings
+    for position in range(piece.first_group, piece.stop_group):
+        index = trees.groups_by_cell[position]
+        _stir(graph.nodes, forest, graph.first_group + index)
+        first = graph.first_cluster + trees.groups[index].slot
+        for cluster in range(first, first + trees.groups[index].clusters):
+            _stir(graph.nodes, forest, cluster)
+
+
+@inline_step
+def _piece_of_tails(graph: Graph, trees: ActiveTrees, node: int) -> int:
+    """For a cluster or a group of B, the piece where all edges into it start; else -1."""
+    if graph.first_cluster <= node < graph.first_group:
+        return trees.groups[graph.family[node].group].cell
+    if 0 <= node - graph.first_group < len(trees.groups):
+        group = trees.groups[node - graph.first_group]
+        if 2 * group.start >= len(trees.leaf_level):
+            return group.cell
+    return -1
+
+
 @kernel
 def replant(
-    graph: Graph,
-    trees: ActiveTrees,
-    forest: Forest,
-    reverse: Records,
-    edges_in: Records,
-    bare: Ints,
+    graph: Graph, trees: ActiveTrees, forest: Forest, heads: Records, edges_in: Records, bare: Ints
 ) -> None:
-    """Plant the sources among nodes outside the forest, and wake the tails of edges into them.
+    """Plant the sources among the ``bare`` nodes, and wake the tails of edges into the rest.
 
-    Edges into a cluster or a group of B have no reverse list, but they all start in its piece.
+    ``heads`` gives each node's range of ``edges_in``, which are the bridge edges reversed.
     """
-    nodes, n = graph.nodes, len(trees.leaf_level) // 2
-    graph.tally[0].replantings += 1
+    nodes = graph.nodes
+    forest.state[0].replantings += 1
     for position in range(len(bare)):
-        node, piece = bare[position], -1
-        if graph.first_cluster <= node < graph.first_group:
-            piece = trees.groups[graph.family[node].group].cell
-        elif 0 <= node - graph.first_group < len(trees.groups):
-            group = trees.groups[node - graph.first_group]
-            piece = group.cell if group.start >= n else -1
-        if piece < 0:
-            _stir(nodes, forest, node)
-            for index in range(reverse[node].first_edge, reverse[node].stop_edge):
-                tail = nodes[edges_in[index].node]
-                if tail.distance != UNREACHED:
-                    time = tail.distance + edges_in[index].cost - tail.dual + nodes[node].dual
-                    _wake(nodes, forest, wide(edges_in[index].node), time)
-            graph.tally[0].relaxations += reverse[node].stop_edge - reverse[node].first_edge
-        elif trees.cells[piece].replanted != graph.tally[0].replantings:
-            cell = trees.cells[piece]
-            cell.replanted = graph.tally[0].replantings
-            for place in range(cell.first_group, cell.stop_group):
-                index = trees.groups_by_cell[place]
-                _stir(nodes, forest, graph.first_group + index)
-                first = graph.first_cluster + trees.groups[index].slot
-                for cluster in range(first, first + trees.groups[index].clusters):
-                    _stir(nodes, forest, cluster)
+        node = bare[position]
+        piece = _piece_of_tails(graph, trees, node)
+        if piece >= 0:
+            _stir_piece(graph, trees, forest, trees.cells[piece])
+            continue
+        _stir(nodes, forest, node)
+        for index in range(heads[node].first_edge, heads[node].stop_edge):
+            edge = edges_in[index]
+            tail = nodes[edge.node]
+            if tail.distance != UNREACHED:
+                slack = edge.cost - tail.dual + nodes[node].dual  # when the tail's dual was right
+                _wake(nodes, forest, wide(edge.node), tail.distance + slack)
+        graph.tally[0].relaxations += heads[node].stop_edge - heads[node].first_edge

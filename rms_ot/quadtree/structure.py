@@ -27,7 +27,7 @@ from rms_ot.quadtree.graph import (
 from rms_ot.quadtree.heap import ENTRY
 from rms_ot.quadtree.matching import Matching, classify, enrol, flip
 from rms_ot.quadtree.projection import project_paths, reversed_residual_graph
-from rms_ot.quadtree.records import spans
+from rms_ot.quadtree.records import distinct, spans
 from rms_ot.quadtree.search import empty_forest, fell, grow, replant
 from rms_ot.quadtree.sync import sync_cells
 from rms_ot.quadtree.tree import Quadtree
@@ -83,11 +83,8 @@ class Structure:
         self._enrol(np.flatnonzero(matching.kind >= 0))
         trees.groups["clusters"] = trees.cells["synced"] = trees.cells["replanted"] = 0
         self._construct(np.arange(len(trees.cells)))
-        self._replant(
-            np.flatnonzero(
-                (self.graph.nodes["kind"] == FREE_B) & (self.graph.family["cluster"] == 0)
-            )
-        )
+        in_no_cluster = self.graph.family["cluster"] == 0
+        self._replant(np.flatnonzero((self.graph.nodes["kind"] == FREE_B) & in_no_cluster))
 
     def hungarian_search(self) -> Ints:
         """HungarianSearch, in all active cells at once: raise duals until a path is admissible.
@@ -110,8 +107,9 @@ class Structure:
         pairs, kinds = np.empty(len(paths) // 2, PAIR), np.empty(len(paths) // 2, np.int64)
         classify(self.tree, self.matching, paths, pairs, kinds)
         groups = self.trees.group_of[:, paths]
-        affected = np.unique(self.trees.groups["cell"][groups[groups >= 0]])
+        affected = distinct(self.trees.groups["cell"][groups[groups >= 0]])
 
+        # The forest must lose what is about to change while its edges are still the old ones.
         joined = len(self.matching.kind) + kinds[kinds >= 0]
         changed = np.concatenate([paths, joined, self._sinks(), self._piece_clusters(affected)])
         felled = fell(self.graph, self.forest, changed)
