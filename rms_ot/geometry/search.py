@@ -44,7 +44,7 @@ from rms_ot.geometry.tree import (
 )
 
 _STACK = 12 * WIDTH  # eight siblings for each tier of a tree over 2**31 points
-_PAIRS_PER_SLICE = 1 << 31  # keeps a slice short even if no node could be skipped
+_PAIRS_PER_SLICE = 1 << 33  # keeps a slice short even if few nodes can be skipped
 
 
 class Best(NamedTuple):
@@ -114,14 +114,22 @@ def _search(
     start: int,
     stop: int,
 ) -> None:
-    """Depth first, the most promising child first. Limits come in ``best.value[:, 0]``."""
+    """Depth first, the most promising child first. Limits come in ``best.value[:, 0]``.
+
+    The answer to the previous query, which is near, gives each search a good limit to start from.
+    """
     waiting, waiting_bound = stack
     count = best.points.shape[1]
     for query in range(np.uint64(start), np.uint64(stop)):
-        last = best.value[query, 0]
+        last, points = best.value[query, 0], spread(-1.0)
         if query > start:
-            last = min(last, _seed(tree, queries, query, best.points[query - np.uint64(1)], slack))
-        values, points = spread(last), spread(-1.0)
+            nearby = best.points[query - np.uint64(1)]
+            seed, margin = _worst_value(tree, queries, query, nearby)
+            if count == 1 and seed - margin < last:
+                last, points = seed - margin, spread(nearby[0])
+            else:  # with this much room, the search is sure to find them all again
+                last = min(last, seed + 8.0 * margin + 2.0 * slack + 1e-300)
+        values = spread(last)
         target, depth = 0, 0
         while True:
             if target < 0:
@@ -153,18 +161,20 @@ def _search(
 
 
 @inline_step
-def _seed(tree: Tree, queries: Floats, query: int, points: Ints, slack: float) -> float:
-    """A limit that all of ``points``, the answer to a nearby query, are safely under."""
-    worst = -math.inf
+def _worst_value(tree: Tree, queries: Floats, query: int, points: Ints) -> tuple[float, float]:
+    """The largest value among ``points``, and a bound on its rounding error."""
+    worst, margin = -math.inf, 0.0
     for point in points:
         if point < 0:
-            return math.inf
+            return math.inf, 0.0
         leaf, lane = np.uint64(point >> 3), np.uint64(point & 7)
         square, potential = 0.0, tree.leaves[leaf, len(tree.axes), lane]
         for axis in range(len(tree.axes)):
-            square += (tree.leaves[leaf, axis, lane] - queries[query, axis]) ** 2
-        worst = max(worst, square - potential + 4.0 * ROUNDING * (square + abs(potential)))
-    return worst + 2.0 * slack + 1e-300
+            offset = tree.leaves[leaf, axis, lane] - queries[query, axis]
+            square += offset * offset
+        worst = max(worst, square - potential)
+        margin = max(margin, 0.5 * ROUNDING * (square + abs(potential)))
+    return worst, margin
 
 
 @inline_step

@@ -35,6 +35,8 @@ _COARSEST_SIMPLEX_DEPTH = 6
 _BYTES_PER_LEVEL_POINT = 350
 _COARSE_PRECISION = 1e-5
 _REHEARSAL_DEPTHS = 4
+_REHEARSAL_DOUBT = 1.25  # a rehearsal misses the outliers, and so understates the gap
+_SLACK_SHARE = 0.04
 
 
 class Descent:
@@ -153,7 +155,7 @@ class Descent:
         if rehearsal < self._finest and (seen := blur - self._blur(rehearsal)) > 0.0:
             outcome = self._project(coarse, depth, rehearsal)
             self._gap_per_blur = (outcome.cost - self._dual(outcome, rehearsal)) / seen
-            if self._gap_per_blur * blur >= allowed:
+            if _REHEARSAL_DOUBT * self._gap_per_blur * blur >= allowed:
                 return None
         self.counts["early_proofs"] += 1
         outcome = self._project(coarse, depth, self._finest)
@@ -166,7 +168,8 @@ class Descent:
         """A flow and feasible potentials on a finer level, by pouring and two c-transforms."""
         flow, (x, y) = self._ladder.pour(coarse.flow, depth, target), self._ladder.at(target)
         cost = mean_over(flow, squared_distances(x.points, y.points, flow.rows, flow.cols))
-        slack = TIE_SHARE * cost
+        # Spending a little of the allowed gap lets the searches stop high in their trees.
+        slack = cost * max(TIE_SHARE, _SLACK_SHARE * min(self._settings.eps, 1.0))
         v = self._carry_down(coarse, depth, y.points, slack)
         u = least_values(build(y.points), v, x.points, slack, self._settings.threads)
         return Outcome(flow, cost, u, v)
