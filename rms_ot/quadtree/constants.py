@@ -42,7 +42,7 @@ class Constants:
     def practical(cls, eps: float) -> "Constants":
         """Values measured to give an error well under ``eps``."""
         mean_cost, ratio = 8 / eps, min(eps, 0.5)
-        exponent = math.floor(math.log(math.sqrt(mean_cost) * eps / 24, 4))
+        exponent = math.floor(math.log(math.sqrt(8 * eps) / 24, 4))
         return cls(mean_cost, exponent, sublevels=0, grading=ratio, separation=ratio)
 
     @classmethod

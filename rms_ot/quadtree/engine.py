@@ -104,9 +104,8 @@ def _ignore(share: float) -> None:
 
 
 def _gap(certificate: Certificate) -> float:
-    return (
-        certificate.cost / certificate.lower_bound - 1 if certificate.lower_bound > 0 else math.inf
-    )
+    bound = certificate.lower_bound
+    return certificate.cost / bound - 1 if bound > 0 else math.inf
 
 
 def _stats(matcher: Matcher | None, counts: Counter[str], retries: int) -> dict[str, object]:

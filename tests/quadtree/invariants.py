@@ -1,6 +1,7 @@
 """The data structure, with the paper's invariants asserted after every operation."""
 
 import copy
+import math
 from collections import Counter
 
 import numpy as np
@@ -9,7 +10,7 @@ from rms_ot.quadtree.graph import FREE_A, FREE_B, INTERNAL
 from rms_ot.quadtree.matching import matched_pairs
 from rms_ot.quadtree.structure import Structure
 from rms_ot.quadtree.sync import sync_cells
-from tests.quadtree.reference import Costs, bellman_ford, square_at, subcell
+from tests.quadtree.reference import Costs, bellman_ford, mu, square_at, subcell
 
 
 def duals(structure):
@@ -68,6 +69,18 @@ class Inspector:
         self.costs = Costs(matcher.points.xy, matcher.constants)
         self.seen = Counter()
 
+    def watch_phases(self):
+        """Have the matcher tell us each phase's level, and check where the free duals end."""
+        matcher, run_phase = self.matcher, self.matcher._raise_free_duals
+
+        def watched(level, cap, few, report):
+            assert cap in (mu(matcher.constants, level) ** 2, math.inf)
+            self.level, self.floor, self.cap = level, matcher.free_dual, cap
+            run_phase(level, cap, few, report)
+            assert matcher.free_dual == cap or (matcher.matching.kind == FREE_B).sum() <= few
+
+        matcher._raise_free_duals = watched
+
     def check(self, structure):
         """Assert every invariant, and return the associated Q-feasible matching."""
         part, cluster, cell = parts_and_clusters(structure)
@@ -85,6 +98,7 @@ class Inspector:
         a, b = matched_pairs(matching)
         self.assert_i1_i2(matching, self.matcher.free_dual + structure.clock)
         self.assert_j(structure, matching)
+        assert (self.costs.level[a, b - self.n] <= self.level).all(), "no edge leaves its cell"
         for state in (structure, synced):
             self.assert_c1_on_bridges(state, a, b)
         net = self.costs.residual_graph(a, b)
@@ -111,6 +125,7 @@ class Inspector:
     def assert_j(self, structure, matching):
         y = duals(structure)[[vertex_of(structure, point, 0) for point in range(2 * self.n)]]
         y_max = self.matcher.free_dual + structure.clock
+        assert self.floor <= y_max <= self.cap, "J"
         assert (y >= 0).all() and (y[self.n :] <= y_max).all(), "J"
         assert (y[matching.kind == FREE_B] == y_max).all(), "J"
         assert (y[matching.kind == FREE_A] == 0).all(), "J"

@@ -185,7 +185,7 @@ def test_float32_shares_count_as_whole_multiples():
     [
         ((P, Q), 0.0, "0 < eps <= 1"),
         ((P, Q), 1.5, "0 < eps <= 1"),
-        ((P, Q), 1e-300, "eps"),
+        ((P, Q), 5e-324, "eps"),
         ((np.ones((4, 3)), np.zeros((4, 3))), 0.5, "3 coordinates"),
         ((P, Q, P[:, 0] / P[:, 0].sum()), 0.5, "weights a are not small whole multiples"),
         ((P[:2], Q[:2], [0.5, 0.5], [1e-300, 1]), 0.5, "weights b are not"),

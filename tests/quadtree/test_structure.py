@@ -32,6 +32,7 @@ def new_matcher(family, n, seed, constants):
 
 def run_inspected(monkeypatch, matcher):
     inspector = Inspector(matcher)
+    inspector.watch_phases()
     monkeypatch.setattr(phases, "Structure", inspected_structure(inspector))
     assert sorted(matcher.run(lambda share: None)) == list(range(matcher.n))
     return inspector.seen
