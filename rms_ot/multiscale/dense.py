@@ -5,10 +5,9 @@ this beats building trees and graphs.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot._jit import inline_step, kernel, step
@@ -23,10 +22,10 @@ from rms_ot.geometry.lanes import (
     load,
     spread,
     store,
-    total,
     where_below,
 )
 from rms_ot.geometry.tree import ROUNDING
+from rms_ot.multiscale.dense_costs import DenseCosts
 
 SIZE_LIMIT = 320
 
@@ -44,47 +43,19 @@ class Assignment(NamedTuple):
     v: Floats
 
 
-def point_costs(x: Floats, y: Floats) -> Floats:
-    """The padded matrix of squared distances between two clouds of equal size."""
-    costs = _padded(len(x))
-    _add_squares(x, y.T.copy(), costs)
-    return costs
-
-
-def matrix_costs(matrix: NDArray[Any]) -> Floats:
-    """A padded copy of a square matrix."""
-    costs = _padded(len(matrix))
-    costs[:, : len(matrix)] = matrix
-    return costs
-
-
-def assign(costs: Floats, guess: bool = True) -> Assignment:
-    """Solve on a padded matrix. Without a ``guess`` it is slower, but potentials stay small."""
-    count, width = costs.shape
+def assign(costs: DenseCosts, guess: bool = True) -> Assignment:
+    """Find the best matching. Without the ``guess`` it is slower, but potentials stay small."""
+    count, width = costs.matrix.shape
     table, mate = np.zeros((_ROWS, width)), np.empty(count, np.int32)
-    _assign(costs, table, mate, guess)
+    if guess:
+        table[_V] = costs.guess
+    _assign(costs.matrix, table, mate)
     return Assignment(mate, table[_FINAL, :count], table[_U, :count], table[_V, :count])
 
 
-def _padded(count: int) -> Floats:
-    return np.zeros((count, -(-count // WIDTH) * WIDTH))
-
-
 @kernel
-def _add_squares(x: Floats, y_by_axis: Floats, costs: Floats) -> None:
-    for source in range(len(x)):
-        for axis in range(len(y_by_axis)):
-            coordinate = x[source, axis]
-            for sink in range(len(x)):
-                offset = coordinate - y_by_axis[axis, sink]
-                costs[source, sink] += offset * offset
-
-
-@kernel
-def _assign(costs: Floats, table: Floats, mate: Ints, guess: bool) -> None:
+def _assign(costs: Floats, table: Floats, mate: Ints) -> None:
     count = len(costs)
-    if guess:
-        _guess_potentials(costs, table[_V], table[_DISTANCE])
     for sink in range(count):
         mate[sink] = table[_OWNER, sink] = _FREE
     for sink in range(count, table.shape[1]):
@@ -95,37 +66,6 @@ def _assign(costs: Floats, table: Floats, mate: Ints, guess: bool) -> None:
     for source in range(count):
         table[_U, source] = _lowest_value(costs, table, source)
         table[_FINAL, source] = costs[source, mate[source]]
-
-
-@step
-def _guess_potentials(costs: Floats, v: Floats, scatter: Floats) -> None:
-    """Fill two zeroed rows, ``v`` with the potentials that would be right for round Gaussians.
-
-    Less its row and column means, the matrix is ``-2 x.y`` for the centred clouds, so each
-    column's scatter measures ``|y|**2``.
-    """
-    count = len(costs)
-    for source in range(count):
-        for sink in range(count):
-            v[sink] += costs[source, sink] * (1.0 / count)
-    overall = _mean(v, count)
-    for source in range(count):
-        level = _mean(costs[source], count) - overall
-        for sink in range(count):
-            centred = costs[source, sink] - level - v[sink]
-            scatter[sink] += centred * centred
-    typical = math.sqrt(2.0 * count * _mean(scatter, count))
-    for sink in range(count):
-        v[sink] -= overall + (scatter[sink] / typical if 0.0 < typical < math.inf else 0.0)
-
-
-@step
-def _mean(values: Floats, count: int) -> float:
-    """The mean of the first ``count`` values. The padding must be zero."""
-    sums = spread(0.0)
-    for start in range(0, count, WIDTH):
-        sums += load(values, start)
-    return total(sums) / count
 
 
 @inline_step

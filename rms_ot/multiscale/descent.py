@@ -11,7 +11,7 @@ from rms_ot._problem import Settings
 from rms_ot.geometry.certificate import TIE_SHARE, accurate_dot, squared_distances
 from rms_ot.geometry.search import least_values
 from rms_ot.geometry.tree import build
-from rms_ot.multiscale import dense
+from rms_ot.multiscale import dense, dense_costs
 from rms_ot.multiscale.arcs import Pairs
 from rms_ot.multiscale.levels import Flow, Ladder
 from rms_ot.multiscale.masses import north_west_corner
@@ -74,7 +74,7 @@ class Descent:
     def _solve_coarsest(self, depth: int) -> Outcome:
         (x, y), costs = self._ladder.at(depth), self._start_level(depth)
         if self._is_matching:
-            mate, paid, u, v = dense.assign(dense.point_costs(x.points, y.points))
+            mate, paid, u, v = dense.assign(dense_costs.of_points(x.points, y.points))
             flow = Flow.of_matching(mate)
             outcome = Outcome(flow, mean_over(flow, paid), u, v)
             return self._sharpen(outcome, costs, depth)

@@ -8,7 +8,7 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Plan, Problem, Settings, Solution
 from rms_ot.geometry.certificate import TIE_SHARE, accurate_dot, conclude, plan_cost
 from rms_ot.geometry.search import c_transform
-from rms_ot.multiscale import dense
+from rms_ot.multiscale import dense, dense_costs
 from rms_ot.multiscale.descent import Descent
 from rms_ot.multiscale.levels import Flow, Ladder
 from rms_ot.multiscale.masses import as_plan, integer_masses
@@ -31,7 +31,7 @@ _STATS = (
 def solve(problem: Problem, settings: Settings) -> Solution:
     """A plan within ``1 + settings.eps`` of the optimum, and its certificate."""
     if is_small_assignment(problem):
-        costs = dense.point_costs(problem.x, problem.y)
+        costs = dense_costs.of_points(problem.x, problem.y)
         if solution := solve_dense(problem, costs, settings.eps):
             return solution
     a, b = integer_masses(problem)
@@ -69,14 +69,16 @@ def is_small_assignment(problem: Problem) -> bool:
     return problem.is_assignment and len(problem.a) <= dense.SIZE_LIMIT
 
 
-def solve_dense(problem: Problem, costs: Floats, eps: float) -> Solution | None:
-    """Solve on a padded matrix; None if rounding or negative costs leave the gap unproven."""
-    count = len(costs)
+def solve_dense(problem: Problem, costs: dense_costs.DenseCosts, eps: float) -> Solution | None:
+    """Solve over all pairs; None if rounding or negative costs leave the gap unproven."""
+    count = len(problem.a)
     for guess in (True, False):
         mate, paid, u, v = dense.assign(costs, guess)
         cost = accurate_dot(problem.a, paid)
         certificate = conclude(problem, cost, u, v)
-        if certificate.proves(max(eps, EXACT_PRECISION)) and (cost > 0.0 or costs.min() >= 0.0):
+        if certificate.proves(max(eps, EXACT_PRECISION)) and (
+            cost > 0.0 or costs.matrix.min() >= 0.0
+        ):
             plan = Plan(np.arange(count, dtype=np.int32), mate, problem.a.copy())
             counts = {"levels": 1, "level_points": 2 * count, "augmentations": count}
             return Solution(plan, certificate, as_stats(counts))

@@ -3,8 +3,7 @@
 A matching makes half the simplex's basis empty, and most of its pivots move nothing. Searching
 from good potentials does the same job several times sooner.
 
-Only sinks store a potential; a matched source's is whatever makes its arc tight. Potentials of
-sinks only ever fall.
+Only sinks store a potential; a matched source's is whatever makes its arc tight.
 """
 
 import math
@@ -121,14 +120,27 @@ def _augment_slice(
     done = visits = 0
     while done < len(free) and visits < _VISITS_PER_SLICE:
         end, seen, visited = _search(graph, sinks, free[done], scratch, tolerance / 16)
-        length = sinks[end].distance
+        _tighten(sinks, scratch, seen, visited, sinks[end].distance)
+        _flip_path(graph, sinks, mate, end)
+        done, visits = done + 1, visits + visited
+    return done, visits
+
+
+@inline_step
+def _tighten(sinks: Any, scratch: _Scratch, seen: int, visited: int, length: float) -> None:
+    """Move the potentials so that the path just found is tight, and clear the distances."""
+    if 2 * visited <= len(sinks):
         for k in range(seen):
             sink = sinks[np.uint64(scratch.seen[k])]
             sink.v -= max(0.0, length - sink.distance)
             sink.distance = math.inf
-        _flip_path(graph, sinks, mate, end)
-        done, visits = done + 1, visits + visited
-    return done, visits
+        return
+    # The same up to a constant, with the bulk held still: a path to a far outlier would
+    # otherwise add a huge number to nearly every potential.
+    typical = sinks[scratch.level[len(sinks) // 2]].distance
+    for sink in sinks:
+        sink.v += min(length, sink.distance) - typical
+        sink.distance = math.inf
 
 
 @inline_step

@@ -16,7 +16,7 @@ from rms_ot._parallel import run_all
 from rms_ot._problem import Certificate, Problem, Settings, Solution
 from rms_ot.geometry.certificate import accurate_dot, lower_bound
 from rms_ot.geometry.search import Best
-from rms_ot.multiscale import dense
+from rms_ot.multiscale import dense_costs
 from rms_ot.multiscale.arcs import NOISE, Pairs, found_pairs, join
 from rms_ot.multiscale.engine import as_stats, is_small_assignment, solve_dense, solve_integer
 from rms_ot.multiscale.levels import Flow
@@ -40,7 +40,7 @@ def solve_guided(
     """The optimum for ``matrix``, and the plan's cost on its absolute values."""
     given, matrix = matrix, _clipped(matrix)
     if matrix is given and is_small_assignment(problem):
-        solution = solve_dense(problem, dense.matrix_costs(matrix), 0.0)
+        solution = solve_dense(problem, dense_costs.of_matrix(matrix), 0.0)
         if solution:
             return solution, solution.certificate.cost
     a, b = integer_masses(problem)
