@@ -2,7 +2,7 @@
 
 ``kernel`` marks a function that Python calls, and ``step`` one that only compiled code calls.
 Neither may allocate: without Numba's runtime there is no reference counting in the hot loops,
-and compiling is quicker. ``allocating_kernel`` is for the few that must.
+and compiling is quicker.
 """
 
 import contextlib
@@ -22,7 +22,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Indexing by ``np.uint64`` spares Numba's test for a negative index; this is the way back.
 signed = cast(Callable[[Any], int], np.int64)
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "_nrt": False,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 @functools.cache
@@ -67,22 +73,13 @@ class _KernelCache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def _cached(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+def kernel(function: Function) -> Function:
+    """Compile lazily, release the GIL and cache on disk. The function must not allocate."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
     # With nowhere to write, Numba raises RuntimeError; the kernel then compiles in each process.
     with contextlib.suppress(RuntimeError, OSError):
         dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
-
-
-def kernel(function: Function) -> Function:
-    """Compile lazily, release the GIL and cache on disk. The function must not allocate."""
-    return _cached(function, _nrt=False)
-
-
-def allocating_kernel(function: Function) -> Function:
-    """Like ``kernel``, for a function that creates arrays."""
-    return _cached(function, _nrt=True)
 
 
 def step(function: Function) -> Function:
@@ -96,7 +93,7 @@ def inline_step(function: Function) -> Function:
 
 
 def _part(function: Function, forceinline: bool) -> Function:
-    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": forceinline}
+    options = {"no_cpython_wrapper": True, "forceinline": forceinline}
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     # Left alone, Numba compiles a step again for every constant and integer width it is given.
     resolve = dispatcher.get_call_template

@@ -19,14 +19,15 @@ from rms_ot._jit import inline_step, kernel, signed
 from rms_ot.multiscale.levels import Flow, group_by
 from rms_ot.multiscale.tour import Tour, put, reset
 
-_NODE = np.dtype([("parent", "i4"), ("size", "i4"), ("flow", "i8")])
+_NODE = np.dtype([("parent", "i4"), ("size", "i4")])
 
 
 class Basis(NamedTuple):
     """Each node but the root owns the edge to its parent."""
 
     sources: int
-    nodes: Any  # _NODE: the parent, the size of the subtree, and the flow on the edge
+    nodes: Any  # _NODE: the parent and the subtree's size, which are all that a climb reads
+    flow: Ints  # by node: the flow on its edge
     edge: Ints  # by node: its edge's number
     cost: Floats  # by edge number
 
@@ -41,7 +42,11 @@ def plant(flow: Flow, cost: Floats, anchors: Floats, sinks: int) -> Basis:
     """The basis that carries ``flow``, whose arcs have these costs."""
     count = len(anchors) + sinks
     basis = Basis(
-        len(anchors), np.empty(count + 1, _NODE), np.arange(count, dtype=np.int32), np.empty(count)
+        len(anchors),
+        np.empty(count + 1, _NODE),
+        np.zeros(count, np.int64),
+        np.arange(count, dtype=np.int32),
+        np.empty(count),
     )
     degree = np.zeros(count, np.int32)
     # Never peel the source of the largest flow: anchored at a far, light point instead, its
@@ -58,7 +63,7 @@ def _plant(
     """Peel leaves off the forest. The XOR of a leaf's remaining arcs is its one arc."""
     nodes, root = basis.nodes, len(degree)
     for node in range(root + 1):
-        nodes[node].parent, nodes[node].size, nodes[node].flow = root, 1, 0
+        nodes[node].parent, nodes[node].size = root, 1
     nodes[root].size = root + 1
     for source in range(basis.sources):
         basis.cost[source] = anchors[source]
@@ -71,7 +76,7 @@ def _plant(
             arc = xor[leaf]
             parent = flow.rows[arc] + basis.sources + flow.cols[arc] - leaf
             if leaf >= basis.sources or degree[parent] > 1:  # the last node must be a source
-                nodes[leaf].parent, nodes[leaf].flow = parent, flow.amount[arc]
+                nodes[leaf].parent, basis.flow[leaf] = parent, flow.amount[arc]
                 nodes[parent].size += nodes[leaf].size
                 basis.cost[leaf] = cost[arc]
                 degree[leaf], degree[parent] = 0, degree[parent] - 1
@@ -81,10 +86,10 @@ def _plant(
 
 def flow_of(basis: Basis) -> Flow:
     """The arcs that carry mass."""
-    child = np.flatnonzero(basis.nodes["flow"]).astype(np.int32)
+    child = np.flatnonzero(basis.flow).astype(np.int32)
     parent = basis.nodes["parent"][child]
     sinks = np.maximum(child, parent) - np.int32(basis.sources)
-    return Flow(np.minimum(child, parent), sinks, basis.nodes["flow"][child])
+    return Flow(np.minimum(child, parent), sinks, basis.flow[child])
 
 
 def lay_tour(basis: Basis, tour: Tour) -> None:

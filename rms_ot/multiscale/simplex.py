@@ -8,13 +8,14 @@ import numpy as np
 from rms_ot._arrays import Floats, Ints
 from rms_ot._jit import inline_step, kernel, signed, step
 from rms_ot._parallel import checkpoint
+from rms_ot.geometry.lanes import prefetch
 from rms_ot.multiscale import tour as tours
 from rms_ot.multiscale.arcs import NOISE, Graph, is_violated
 from rms_ot.multiscale.basis import Basis, element_of, flow_of, lay_tour, plant
 from rms_ot.multiscale.levels import Flow
 from rms_ot.multiscale.tour import Tour, cut, has_room, link, potential, shift, tidy
 
-_WORK_PER_SLICE = 30_000_000  # arcs and nodes visited in one kernel call
+_WORK_PER_SLICE = 80_000_000  # in arcs scanned, or the like, for one kernel call
 _UNBOUNDED = np.iinfo(np.int64).max
 
 
@@ -34,7 +35,6 @@ class Simplex:
         paths = np.empty((2, len(self._basis.nodes)), np.int32)
         cursor = 0
         while True:
-            checkpoint()
             pivots, cursor = _pivot_slice(self._basis, self._tour, graph, paths, tolerance, cursor)
             if pivots == 0:
                 return
@@ -54,10 +54,12 @@ def _pivot_slice(
     basis: Basis, tour: Tour, graph: Graph, paths: Ints, tolerance: float, cursor: int
 ) -> tuple[int, int]:
     """Pivot for a bounded time; return the number of pivots, and where to scan next."""
-    block = max(16, int(0.1 * math.sqrt(len(graph.cost))))
+    block = max(8, int(0.02 * math.sqrt(len(graph.cost))))
     pivots = work = 0
     drift = 0.0  # offsets are only as exact as the largest shift added to them
-    while work < _WORK_PER_SLICE and has_room(tour):
+    while work < _WORK_PER_SLICE:
+        if not has_room(tour):
+            tidy(tour)
         arc, reduced, cursor, scanned = _find_entering(
             tour, graph, basis.sources, cursor, block, tolerance + drift
         )
@@ -67,7 +69,7 @@ def _pivot_slice(
         cycle = _pivot(basis, tour, paths, source, sink, graph.cost[arc], reduced)
         drift = max(drift, -4.0 * NOISE * reduced)
         pivots += 1
-        work += scanned + 2 * cycle + (2 << tour.bits)
+        work += scanned + 6 * cycle + (1 << tour.bits)
     return pivots, cursor
 
 
@@ -75,7 +77,10 @@ def _pivot_slice(
 def _find_entering(
     tour: Tour, graph: Graph, sources: int, cursor: int, block: int, tolerance: float
 ) -> tuple[int, float, int, int]:
-    """The most violated arc of the first block that has one, or -1 after a full turn."""
+    """The most violated arc of the first block that has one, or -1 after a full turn.
+
+    Small blocks favour short cycles. They grow while nothing is found.
+    """
     count = len(graph.cost)
     entering, lowest, scanned = -1, -tolerance, 0
     while entering < 0 and scanned < count:
@@ -89,6 +94,7 @@ def _find_entering(
             if reduced < lowest and is_violated(reduced, u, minus_v, tolerance):
                 entering, lowest = signed(arc), reduced
         scanned += stop - cursor
+        block = min(block + (block >> 1), 256)
         cursor = stop if stop < count else 0
     return entering, lowest, cursor, scanned
 
@@ -124,8 +130,6 @@ def _pivot(
     else:
         shift(tour, outer, -change)
     link(tour, source, sink, forward, backward)
-    for seam in (inner, outer, tour.place[forward] >> tour.bits, tour.place[backward] >> tour.bits):
-        tidy(tour, seam)
     return len(source_path) + len(sink_path)
 
 
@@ -136,12 +140,14 @@ def _trace_cycle(basis: Basis, paths: Ints, source: int, sink: int) -> tuple[Int
     left, right = np.uint64(source), np.uint64(sink)
     left_count = right_count = 0
     while left != right:
-        if nodes[left].size < nodes[right].size:
-            paths[0, np.uint64(left_count)] = left
-            left, left_count = np.uint64(nodes[left].parent), left_count + 1
+        one, other = nodes[left], nodes[right]
+        paths[0, np.uint64(left_count)], paths[1, np.uint64(right_count)] = left, right
+        prefetch(nodes, one.parent)
+        prefetch(nodes, other.parent)
+        if one.size < other.size:  # the smaller subtree cannot hold the other node
+            left, left_count = np.uint64(one.parent), left_count + 1
         else:
-            paths[1, np.uint64(right_count)] = right
-            right, right_count = np.uint64(nodes[right].parent), right_count + 1
+            right, right_count = np.uint64(other.parent), right_count + 1
     return paths[0, :left_count], paths[1, :right_count]
 
 
@@ -150,7 +156,7 @@ def _bottleneck(basis: Basis, path: Ints, prefer_top: int) -> tuple[int, int]:
     """The place and flow of the emptiest edge among those at even places."""
     place, room = -1, _UNBOUNDED - 1
     for k in range(0, len(path), 2):
-        flow = basis.nodes[np.uint64(path[np.uint64(k)])].flow
+        flow = basis.flow[np.uint64(path[np.uint64(k)])]
         if flow < room + prefer_top:
             place, room = k, flow
     return place, room
@@ -161,9 +167,9 @@ def _push(basis: Basis, path: Ints, place: int, amount: int, growth: int) -> Non
     """Send flow round the cycle along part of a path, and grow its subtrees."""
     change = amount if place & 1 else -amount
     for k in range(len(path)):
-        node = basis.nodes[np.uint64(path[k])]
-        node.flow += change
-        node.size += growth
+        node = np.uint64(path[k])
+        basis.flow[node] += change
+        basis.nodes[node].size += growth
         change = -change
 
 
@@ -175,6 +181,6 @@ def _turn_over(basis: Basis, stem: Ints, parent: int, flow: int) -> None:
         index = np.uint64(stem[k])
         node = basis.nodes[index]
         node.parent, parent = parent, stem[k]
-        node.flow, flow = flow, node.flow
+        basis.flow[index], flow = flow, basis.flow[index]
         node.size, beneath = whole - beneath, node.size
         basis.edge[index], edge = edge, basis.edge[index]

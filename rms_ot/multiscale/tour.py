@@ -16,7 +16,6 @@ from rms_ot._jit import inline_step, step
 
 _BLOCK = np.dtype([("first", "i4"), ("count", "i4"), ("before", "i4"), ("after", "i4")])
 _SPARE_FOR_A_PIVOT = 8
-_RETIRED = -1  # the count of a block that is not in use
 
 
 class Tour(NamedTuple):
@@ -116,12 +115,13 @@ def link(tour: Tour, tail: int, head: int, forward: int, backward: int) -> None:
 
 
 @step
-def tidy(tour: Tour, seam: int) -> None:
-    """Merge small blocks on both sides of the seam before a block. None is ever left full."""
-    if tour.blocks[seam].count == _RETIRED:
-        return
-    left = tour.blocks[tour.blocks[seam].before].before
-    for _ in range(3):
+def tidy(tour: Tour) -> None:
+    """Merge neighbours that fit in three quarters of a block, which leaves a third of them spare.
+
+    Pivots come in spatial order, so putting this off leaves small, cheap blocks where they are.
+    """
+    left = tour.place[0] >> tour.bits
+    for _ in range(len(tour.blocks) - tour.spare[0]):
         right = tour.blocks[left].after
         together = tour.blocks[left].count + tour.blocks[right].count
         fits = left != right and together <= 3 << (tour.bits - 2)
@@ -195,7 +195,6 @@ def _merge(tour: Tour, left: int, right: int) -> int:
 
 @inline_step
 def _retire(tour: Tour, index: int) -> None:
-    tour.blocks[index].count = _RETIRED
     tour.spare[0] += 1
     tour.spare[tour.spare[0]] = index
 
