@@ -35,6 +35,7 @@ class Simplex:
         paths = np.empty((2, len(self._basis.nodes)), np.int32)
         cursor = 0
         while True:
+            checkpoint()
             pivots, cursor = _pivot_slice(self._basis, self._tour, graph, paths, tolerance, cursor)
             if pivots == 0:
                 return

@@ -3,7 +3,6 @@
 import numpy as np
 import ot
 import pytest
-
 from scipy.optimize import linear_sum_assignment
 
 from rms_ot._solve import solve_matrix

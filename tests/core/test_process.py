@@ -73,18 +73,20 @@ def test_forked_workers():
         assert pool.map_async(_cost, [0, 1]).get(120) == expected
 
 
-def test_ctrl_c_leaves_the_library_usable(monkeypatch):
-    expected, sent = _cost(0), []
+@pytest.mark.parametrize(("solver", "size"), [("matching", 3000), ("simplex", 2000)])
+def test_ctrl_c_leaves_the_library_usable(monkeypatch, solver, size):
+    x, y = sample("moons", 3000)
+    expected, sent = rms_ot.solve(x, y[:size]).cost, []
 
     def interrupt_once():
         if not sent:
             sent.append(True)
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr("rms_ot.multiscale.matching.checkpoint", interrupt_once)
+    monkeypatch.setattr(f"rms_ot.multiscale.{solver}.checkpoint", interrupt_once)
     with pytest.raises(KeyboardInterrupt):
-        _cost(0)
-    assert _cost(0) == expected
+        rms_ot.solve(x, y[:size])
+    assert rms_ot.solve(x, y[:size]).cost == expected
 
 
 def test_a_failure_stops_the_other_threads():
