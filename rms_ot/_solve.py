@@ -145,7 +145,7 @@ def _result(solution: Solution, problem: Problem, eps: float) -> Transport:
 def _warn_of_gap(gap: float) -> None:
     warnings.warn(
         f"float64 proves this cost only to a relative gap of {gap:.2g}: it is tiny beside the "
-        "distances between the points. The optimum lies between lower_bound and cost.",
+        "distances between the points. It may be off by that much.",
         AccuracyWarning,
         stacklevel=4,
     )
