@@ -1,6 +1,5 @@
 """The network simplex on a level's candidate arcs: the solver for any weights."""
 
-import math
 from collections import Counter
 
 import numpy as np
@@ -16,6 +15,7 @@ from rms_ot.multiscale.levels import Flow
 from rms_ot.multiscale.tour import Tour, cut, has_room, link, potential, shift, tidy
 
 _WORK_PER_SLICE = 80_000_000  # in arcs scanned, or the like, for one kernel call
+_FIRST_BLOCK, _LARGEST_BLOCK = 2, 32  # in rows
 _UNBOUNDED = np.iinfo(np.int64).max
 
 
@@ -55,14 +55,13 @@ def _pivot_slice(
     basis: Basis, tour: Tour, graph: Graph, paths: Ints, tolerance: float, cursor: int
 ) -> tuple[int, int]:
     """Pivot for a bounded time; return the number of pivots, and where to scan next."""
-    block = max(8, int(0.02 * math.sqrt(len(graph.cost))))
     pivots = work = 0
     drift = 0.0  # offsets are only as exact as the largest shift added to them
     while work < _WORK_PER_SLICE:
         if not has_room(tour):
             tidy(tour)
         arc, reduced, cursor, scanned = _find_entering(
-            tour, graph, basis.sources, cursor, block, tolerance + drift
+            tour, graph, basis.sources, cursor, tolerance + drift
         )
         if arc < 0:
             break
@@ -76,27 +75,25 @@ def _pivot_slice(
 
 @inline_step
 def _find_entering(
-    tour: Tour, graph: Graph, sources: int, cursor: int, block: int, tolerance: float
+    tour: Tour, graph: Graph, sources: int, cursor: int, tolerance: float
 ) -> tuple[int, float, int, int]:
-    """The most violated arc of the first block that has one, or -1 after a full turn.
+    """The most violated arc of the first block of rows that has one, or -1 after a full turn.
 
     Small blocks favour short cycles. They grow while nothing is found.
     """
-    count = len(graph.cost)
-    entering, lowest, scanned = -1, -tolerance, 0
-    while entering < 0 and scanned < count:
-        stop = min(cursor + block, count)
-        for arc in range(np.uint64(cursor), np.uint64(stop)):
-            u, minus_v = (
-                potential(tour, graph.rows[arc]),
-                potential(tour, sources + graph.cols[arc]),
-            )
-            reduced = graph.cost[arc] + minus_v - u
-            if reduced < lowest and is_violated(reduced, u, minus_v, tolerance):
-                entering, lowest = signed(arc), reduced
-        scanned += stop - cursor
-        block = min(block + (block >> 1), 256)
-        cursor = stop if stop < count else 0
+    entering, lowest, scanned, block = -1, -tolerance, 0, _FIRST_BLOCK
+    while entering < 0 and scanned < len(graph.cost):
+        stop = min(cursor + block, sources)
+        for row in range(np.uint64(cursor), np.uint64(stop)):
+            u, first = potential(tour, row), np.uint64(graph.starts[row])
+            for arc in range(first, np.uint64(graph.starts[row + np.uint64(1)])):
+                minus_v = potential(tour, sources + graph.cols[arc])
+                reduced = graph.cost[arc] + minus_v - u
+                if reduced < lowest and is_violated(reduced, u, minus_v, tolerance):
+                    entering, lowest = signed(arc), reduced
+        scanned += graph.starts[stop] - graph.starts[cursor]
+        block = min(block + 1, _LARGEST_BLOCK)
+        cursor = stop if stop < sources else 0
     return entering, lowest, cursor, scanned
 
 
