@@ -15,7 +15,7 @@ import numpy as np
 
 import rms_ot
 from benchmarks.families import sample
-from benchmarks.measure import duration, print_header, print_row, timed
+from benchmarks.measure import duration, in_fresh_process, print_header, print_row, timed
 from benchmarks.shapes import SHAPES
 
 
@@ -49,6 +49,15 @@ def _resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
+def _memory_in_a_loop() -> dict[int, float]:
+    resident = {}
+    for calls in range(1, 10_001):
+        rms_ot.solve(*sample("uniform", 600, calls))
+        if calls in (1000, 10_000):
+            resident[calls] = _resident_megabytes()
+    return resident
+
+
 def run() -> None:
     print_header("new process: import and one solve", "first run ever", "later runs")
     for n, m in ((100, 100), (2000, 2000), (2000, 1500)):
@@ -71,7 +80,5 @@ def run() -> None:
         print_row([name, duration(_worst_interrupt(call, (0.3, 1.5, 4.0, 9.0)))])
 
     print_header("calls at n = 600", "resident memory")
-    for call_count in range(1, 10_001):
-        rms_ot.solve(*sample("uniform", 600, call_count))
-        if call_count in (1000, 10_000):
-            print_row([f"{call_count:,}", f"{_resident_megabytes():.1f} MB"])
+    for calls, megabytes in in_fresh_process(_memory_in_a_loop)[0].items():
+        print_row([f"{calls:,}", f"{megabytes:.1f} MB"])

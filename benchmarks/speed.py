@@ -70,7 +70,11 @@ def _require_agreement(ours: float, theirs: float) -> None:
 def share_of_pot(seconds: float, family: str) -> str:
     """A time as a multiple of P(10,000)."""
     ratio = time_pot(family, POT_LIMIT)[1] / seconds
-    return f"P(10,000)/{ratio:.3g}" if ratio >= 1 else f"{1 / ratio:.2f} P(10,000)"
+    return (
+        f"P(10,000)/{ratio:.{0 if ratio > 100 else 1}f}"
+        if ratio >= 1
+        else f"{1 / ratio:.2f} P(10,000)"
+    )
 
 
 def exact(sizes: list[int], plot: Path) -> None:

@@ -16,13 +16,17 @@ class Problem(NamedTuple):
     is_assignment: bool  # equal sizes and uniform weights: the plan must be a permutation
 
 
+def report_to_nobody(share: float) -> None:
+    """The progress callback when no bar is shown."""
+
+
 class Settings(NamedTuple):
     """How to solve."""
 
     eps: float
     seed: int
     threads: int
-    report: Callable[[float], None]  # takes the share of the work done, from 0 to 1
+    report: Callable[[float], None] = report_to_nobody  # takes the share done, from 0 to 1
 
 
 class Plan(NamedTuple):

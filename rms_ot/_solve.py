@@ -112,11 +112,7 @@ def check_options(eps: float, method: str, seed: int, threads: int | None) -> Se
         raise ValueError(f"seed must be an integer, 0 or more, not {seed!r}")
     if threads is not None and (not isinstance(threads, int | numbers.Integral) or threads < 1):
         raise ValueError(f"threads must be a positive integer or None, not {threads!r}")
-    return Settings(float(eps), int(seed), int(threads or core_count()), _ignore)
-
-
-def _ignore(share: float) -> None:
-    """Report progress to nobody."""
+    return Settings(float(eps), int(seed), int(threads or core_count()))
 
 
 def _engine(method: str) -> Callable[[Problem, Settings], Solution]:

@@ -94,7 +94,7 @@ def best_points(
     best = Best(np.empty((size, count), np.int32), np.empty((size, count)))
     best.value[:, 0] = np.inf if limit is None else limit
     # Ties depend on where slices start, so that must not depend on the number of threads.
-    stride = max(128, min(max(512, size // 16), _PAIRS_PER_SLICE // tree.size))
+    stride = min(max(1024, size // 16), 128 + _PAIRS_PER_SLICE // tree.size)
 
     def search(start: int) -> None:
         stack = (np.empty(_STACK, np.int32), np.empty(_STACK))

@@ -8,7 +8,7 @@ import numpy as np
 from rms_ot import multiscale
 from rms_ot._arrays import Floats
 from rms_ot._limits import require_memory
-from rms_ot._problem import Certificate, Problem, Settings, Solution
+from rms_ot._problem import Certificate, Problem, Settings, Solution, report_to_nobody
 from rms_ot.geometry.certificate import certify
 from rms_ot.quadtree.constants import Constants
 from rms_ot.quadtree.multisets import fold, multiplicities, require_faithful
@@ -55,14 +55,16 @@ def solve(problem: Problem, settings: Settings, constants: Constants | None = No
         certificate = certify(problem, plan, np.zeros(len(problem.y)), settings.threads)
         return Solution(plan, certificate, _stats(None, counts, retries=0))
 
-    guide = multiscale.solve(problem, settings._replace(eps=settings.eps / 16, report=_ignore))
+    guide = multiscale.solve(
+        problem, settings._replace(eps=settings.eps / 16, report=report_to_nobody)
+    )
     edge_length = estimate_edge_length(problem, guide.plan)
     constants = constants or Constants.practical(settings.eps)
     rng = np.random.default_rng(settings.seed)
     least_gap = math.inf
     for retries in range(MAX_RETRIES + 1):
         matcher = Matcher(*transform(a, b, edge_length, constants), constants, rng)
-        partner = matcher.run(_ignore if retries else settings.report)
+        partner = matcher.run(report_to_nobody if retries else settings.report)
         counts.update(matcher.counts)
         plan = fold(problem, rows, cols[partner])
         certificate = certify(problem, plan, guide.certificate.v, settings.threads)
@@ -97,10 +99,6 @@ def _require_room(n: int) -> None:
 
 def _in_plane(points: Floats) -> Floats:
     return points if points.shape[1] == 2 else np.hstack([points, np.zeros_like(points)])
-
-
-def _ignore(share: float) -> None:
-    """Report no progress."""
 
 
 def _gap(certificate: Certificate) -> float:
