@@ -1,5 +1,6 @@
-"""Array type aliases."""
+"""Array type aliases, and telling tensors from arrays without importing torch."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -16,3 +17,17 @@ Axes = tuple[int, ...]
 def axes_of(points: Floats) -> Axes:
     """``(0, 1)`` for points in the plane, and so on."""
     return tuple(range(points.shape[1]))
+
+
+def is_tensor(value: Any) -> bool:
+    """Whether this is a torch tensor. If torch was never imported, it cannot be."""
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(value, torch.Tensor)
+
+
+def detached(value: Any) -> Any:
+    """A tensor as an array, with bfloat16 widened to float32; anything else as it is."""
+    if not is_tensor(value):
+        return value
+    tensor = value.detach().cpu()
+    return (tensor.float() if tensor.dtype == sys.modules["torch"].bfloat16 else tensor).numpy()

@@ -19,7 +19,7 @@ from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Indexing by ``np.uint64`` spares Numba's test for a negative index; this is the way back.
+# An int64 from a 32-bit field, or of a ``np.uint64`` index (which skips the test for negatives).
 signed = cast(Callable[[Any], int], np.int64)
 
 _OPTIONS = {

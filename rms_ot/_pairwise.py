@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rms_ot._arrays import Floats
+from rms_ot._arrays import Floats, detached
 from rms_ot._parallel import core_count, run_all
 from rms_ot._result import AccuracyWarning
 from rms_ot._solve import ROUNDING_GAP, check_options, solve
@@ -152,7 +151,8 @@ def _named(clouds: Iterable[Any], argument: str) -> list[Cloud]:
     named = []
     for index, cloud in enumerate(clouds):
         points, weights = cloud if _is_weighted(cloud) else (cloud, None)
-        named.append(Cloud(_detached(points), _detached(weights), f"{argument}[{index}]"))
+        # Arrays pickle without a graph, a device or torch itself.
+        named.append(Cloud(detached(points), detached(weights), f"{argument}[{index}]"))
     return named
 
 
@@ -167,15 +167,6 @@ def _is_weighted(cloud: Any) -> bool:
         return len(points) > 0 and hasattr(points[0], "__len__")
     axes = getattr(points, "ndim", 0)
     return axes > 1 or (axes == 1 and isinstance(cloud, tuple))
-
-
-def _detached(values: Any) -> Any:
-    """Tensors as arrays, which pickle without their graph, their device or torch itself."""
-    torch = sys.modules.get("torch")
-    if torch is None or not isinstance(values, torch.Tensor):
-        return values
-    tensor = values.detach().cpu()
-    return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy()
 
 
 def _pair_name(first: Cloud, second: Cloud) -> str:

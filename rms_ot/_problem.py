@@ -36,6 +36,11 @@ class Plan(NamedTuple):
     cols: Ints
     mass: Floats
 
+    def centre(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """Shift potentials, which are fixed only up to a constant, so that ``a @ u == b @ v``."""
+        shift = (self.mass / self.mass.sum()) @ (v[self.cols] - u[self.rows]) / 2
+        return u + shift, v - shift
+
 
 class Certificate(NamedTuple):
     """A plan's cost, and feasible potentials that bound the optimum from below."""

@@ -1,13 +1,12 @@
 """From whatever the caller passed to a clean problem, or an error that says what to change."""
 
 import math
-import sys
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rms_ot._arrays import Floats
+from rms_ot._arrays import Floats, detached
 from rms_ot._limits import require_room
 from rms_ot._problem import Problem
 
@@ -39,10 +38,7 @@ def _numbers(values: Any, name: str) -> NDArray[Any]:
     if type(values) is not np.ndarray:
         if np.ma.is_masked(values):
             raise ValueError(f"{name} has masked entries; remove or fill them")
-        torch = sys.modules.get("torch")
-        if torch is not None and isinstance(values, torch.Tensor):
-            values = values.detach().cpu()
-            values = (values.float() if values.dtype == torch.bfloat16 else values).numpy()
+        values = detached(values)
         try:
             values = np.asarray(values)
         except (TypeError, ValueError) as error:

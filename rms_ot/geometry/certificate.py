@@ -3,7 +3,7 @@
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import kernel
+from rms_ot._jit import inline_step, kernel
 from rms_ot._problem import Certificate, Plan, Problem
 from rms_ot.geometry.search import c_transform
 
@@ -64,9 +64,14 @@ def accurate_dot(weights: Floats | Ints, values: Floats) -> float:
     """A dot product with compensated sums: its error does not grow with the length."""
     high = low = 0.0
     for index in range(len(weights)):
-        term = weights[index] * values[index]
-        summed = high + term
-        taken = summed - high
-        low += (high - (summed - taken)) + (term - taken)
-        high = summed
+        high, lost = two_sum(high, weights[index] * values[index])
+        low += lost
     return high + low
+
+
+@inline_step
+def two_sum(left: float, right: float) -> tuple[float, float]:
+    """The rounded sum, and exactly what rounding lost."""
+    summed = left + right
+    taken = summed - left
+    return summed, (left - (summed - taken)) + (right - taken)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image
 
+from rms_ot._arrays import is_tensor
 from rms_ot.image._decode import Samples, decode_file, decode_image
 from rms_ot.image._spaces import from_unit, full_scale, to_unit
 
@@ -66,31 +67,26 @@ def shaped_like(original: ImageLike, picture: Picture) -> Any:
     if isinstance(original, str | os.PathLike | Image.Image):
         return picture.to_pillow()
     samples, shape = picture.samples(), tuple(np.shape(original))
-    if _has_channels_first(shape[-3:], _is_tensor(original)):
+    if _has_channels_first(shape[-3:], is_tensor(original)):
         samples = np.moveaxis(samples, 2, 0)
     samples = np.ascontiguousarray(samples[None] if len(shape) == 4 else samples)
-    if _is_tensor(original):
+    if is_tensor(original):
         tensor = sys.modules["torch"].from_numpy(samples)
         is_float = original.is_floating_point()
         return tensor.to(original.device, original.dtype if is_float else tensor.dtype)
     return samples
 
 
-def _is_tensor(image: ImageLike) -> bool:
-    torch = sys.modules.get("torch")
-    return torch is not None and isinstance(image, torch.Tensor)
-
-
-def _has_channels_first(shape: tuple[int, ...], is_tensor: bool) -> bool:
+def _has_channels_first(shape: tuple[int, ...], from_torch: bool) -> bool:
     """Where either end could be the channels, each library's own convention decides."""
     if len(shape) == 2:
-        return is_tensor
-    return shape[0] <= 4 and (is_tensor or shape[2] > 4)
+        return from_torch
+    return shape[0] <= 4 and (from_torch or shape[2] > 4)
 
 
 def _channels_last(image: ImageLike, name: str) -> Samples:
-    is_tensor = _is_tensor(image)
-    if is_tensor:
+    from_torch = is_tensor(image)
+    if from_torch:
         image = image.detach().cpu()
         if image.is_floating_point() and image.element_size() < 4:
             image = image.float()  # NumPy has no bfloat16
@@ -105,7 +101,7 @@ def _channels_last(image: ImageLike, name: str) -> Samples:
     samples = array[0] if array.ndim == 4 and len(array) == 1 else array
     if samples.ndim == 2:
         return samples[..., None]
-    if samples.ndim == 3 and _has_channels_first(samples.shape, is_tensor):
+    if samples.ndim == 3 and _has_channels_first(samples.shape, from_torch):
         return np.moveaxis(samples, 0, 2)
     if samples.ndim == 3 and samples.shape[2] <= 4:
         return samples

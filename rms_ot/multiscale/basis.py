@@ -16,6 +16,7 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot._jit import inline_step, kernel, signed
+from rms_ot.geometry.certificate import two_sum
 from rms_ot.multiscale.levels import Flow, group_by
 from rms_ot.multiscale.tour import Tour, put, reset
 
@@ -116,13 +117,5 @@ def _lay_tour(basis: Basis, tour: Tour, by_size: Ints, cursor: Ints, residue: Fl
         put(tour, node, start + 1)
         put(tour, element_of(basis, edge, is_source), cursor[parent] - 1)
         # Sums are carried in two floats, so that error does not grow along deep paths.
-        high, low = _two_sum(tour.local[parent], basis.cost[edge] * (1.0 if is_source else -1.0))
-        tour.local[node], residue[node] = _two_sum(high, low + residue[parent])
-
-
-@inline_step
-def _two_sum(left: float, right: float) -> tuple[float, float]:
-    """The rounded sum, and exactly what rounding lost."""
-    summed = left + right
-    taken = summed - left
-    return summed, (left - (summed - taken)) + (right - taken)
+        high, low = two_sum(tour.local[parent], basis.cost[edge] * (1.0 if is_source else -1.0))
+        tour.local[node], residue[node] = two_sum(high, low + residue[parent])

@@ -21,13 +21,7 @@ from rms_ot.multiscale.arcs import NOISE, Pairs, found_pairs, join
 from rms_ot.multiscale.engine import as_stats, is_small_assignment, solve_dense, solve_integer
 from rms_ot.multiscale.levels import Flow
 from rms_ot.multiscale.masses import as_plan, integer_masses
-from rms_ot.multiscale.pricing import (
-    EXACT_PRECISION,
-    sharpen,
-    solve_level,
-    tolerance_for,
-)
-from rms_ot.multiscale.simplex import Simplex
+from rms_ot.multiscale.pricing import EXACT_PRECISION, resume, sharpen
 
 _ENTRIES_PER_SLICE = 1 << 22
 _PER_ROW = 6
@@ -138,10 +132,7 @@ def _finish(
     """Pivot a flow to the matrix's optimum; return it with potentials for every row and column."""
     rows, cols = np.searchsorted(costs.rows, flow.rows), np.searchsorted(costs.cols, flow.cols)
     flow = Flow(rows.astype(np.int32), cols.astype(np.int32), flow.amount)
-    paid, tolerance = costs.of(flow.rows, flow.cols), tolerance_for(costs, flow)
-    solver = Simplex(flow, paid, anchors[costs.rows], costs.shape[1], counts)
-    parts = [costs.widen(*solver.potentials(), flow, tolerance)]
-    outcome = solve_level(solver, costs, parts, tolerance, _never, counts)
+    outcome = resume(flow, anchors[costs.rows], costs, _never, counts)
     flow, _, some_u, some_v = sharpen(outcome, costs, EXACT_PRECISION, _never, counts)
     u, v = (np.full(size, -np.inf) for size in costs.matrix.shape)
     u[costs.rows], v[costs.cols] = some_u, some_v

@@ -128,7 +128,15 @@ def sharpen(
         blur = NOISE * mean_over(flow, np.abs(outcome.u[flow.rows]) + np.abs(outcome.v[flow.cols]))
         if blur <= precision * mean_over(flow, np.abs(paid)) or blur > worst / 4:
             return outcome
-        worst, tolerance = blur, tolerance_for(costs, flow)
-        solver = Simplex(flow, paid, np.zeros(costs.shape[0]), costs.shape[1], counts)
-        parts = [costs.widen(*solver.potentials(), flow, tolerance)]
-        outcome = solve_level(solver, costs, parts, tolerance, good_enough, counts)
+        worst = blur
+        outcome = resume(flow, np.zeros(costs.shape[0]), costs, good_enough, counts)
+
+
+def resume(
+    flow: Flow, anchors: Floats, costs: Costs, good_enough: GoodEnough, counts: Counter[str]
+) -> Outcome:
+    """Solve a level by the simplex from a nearly optimal flow, with new candidates."""
+    tolerance = tolerance_for(costs, flow)
+    solver = Simplex(flow, costs.of(flow.rows, flow.cols), anchors, costs.shape[1], counts)
+    parts = [costs.widen(*solver.potentials(), flow, tolerance)]
+    return solve_level(solver, costs, parts, tolerance, good_enough, counts)

@@ -62,9 +62,7 @@ class Answer(NamedTuple):
 
     def centred_potentials(self) -> tuple[Floats, Floats]:
         """The potentials, shifted so that ``a @ u == b @ v``."""
-        rows, cols, mass = self.plan
-        shift = (mass / mass.sum()) @ (self.v[cols] - self.u[rows]) / 2
-        return self.u + shift, self.v - shift
+        return self.plan.centre(self.u, self.v)
 
 
 def matrix_costs(matrix: Any) -> Costs | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rms_ot._arrays import Floats
+from rms_ot._arrays import Floats, is_tensor
 
 # POT accepts totals this far apart. So do we, unless that is a visible share of the total.
 _POT_SLACK = 1.5e-6
@@ -15,12 +15,6 @@ _VISIBLE_SHARE = 0.01
 
 class WeightError(AssertionError, ValueError):
     """Weights do not fit. POT raises AssertionError for this, and ``solve`` ValueError."""
-
-
-def is_tensor(value: Any) -> bool:
-    """Whether this is a torch tensor, without importing torch."""
-    torch = sys.modules.get("torch")
-    return torch is not None and isinstance(value, torch.Tensor)
 
 
 def backend_of(*values: Any) -> str | None:

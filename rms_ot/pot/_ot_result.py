@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from ot.utils import OTResult
 
+from rms_ot._arrays import is_tensor
 from rms_ot.pot._costs import Answer
-from rms_ot.pot._inputs import is_tensor
 from rms_ot.pot._outputs import ArrayOutput
 
 

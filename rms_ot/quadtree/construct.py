@@ -6,7 +6,7 @@ and ends in an exit cluster (internal B, free or boundary A).
 """
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel, step
+from rms_ot._jit import inline_step, kernel, signed, step
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.dijkstra import add_source, dijkstra
 from rms_ot.quadtree.graph import (
@@ -18,7 +18,7 @@ from rms_ot.quadtree.graph import (
     join_ring,
     leave_ring,
 )
-from rms_ot.quadtree.records import Records, wide
+from rms_ot.quadtree.records import Records
 
 _WORK_PER_SLICE = 1 << 21
 
@@ -62,7 +62,7 @@ def _cluster_group(graph: Graph, trees: ActiveTrees, classes: Records, index: in
 
     for position in range(count):
         part = parts[position]
-        kind, dual = wide(nodes[part].kind), nodes[part].dual
+        kind, dual = signed(nodes[part].kind), nodes[part].dual
         if kind >= 0 and classes[kind].level <= cell.level:
             kind = INTERNAL
         cluster = first
@@ -93,7 +93,7 @@ def _append_edge(graph: Graph, head: int) -> None:
 def _append_internal_edges(graph: Graph, entry: int, horizon: int) -> None:
     """Join an entry cluster to each exit cluster within ``horizon`` of slack, at the net cost."""
     nodes, family = graph.nodes, graph.family
-    size, part = wide(0), wide(family[entry].first_part)
+    size, part = signed(0), signed(family[entry].first_part)
     while part >= 0:
         size = add_source(graph, size, part, nodes[part].dual - nodes[entry].dual, horizon)
         part = family[part].next_part
@@ -103,7 +103,7 @@ def _append_internal_edges(graph: Graph, entry: int, horizon: int) -> None:
     for index in range(count):
         part = graph.settled[index]
         distance, nodes[part].distance = nodes[part].distance, UNREACHED
-        cluster = wide(family[part].cluster)
+        cluster = signed(family[part].cluster)
         if cluster == 0 or family[cluster].is_entry:
             continue
         slack = distance + nodes[cluster].dual - nodes[part].dual

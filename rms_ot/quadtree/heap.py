@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rms_ot._jit import inline_step, step
-from rms_ot.quadtree.records import Records, wide
+from rms_ot._jit import inline_step, signed, step
+from rms_ot.quadtree.records import Records
 
 ENTRY = np.dtype([("key", "i8"), ("node", "i8")])
 
@@ -16,7 +16,7 @@ def _put(nodes: Records, heap: Records, slot: int, node: int, key: int) -> None:
 @step
 def push(nodes: Records, heap: Records, size: int, node: int, key: int) -> int:
     """Queue a node, unless it is queued with a lower key. Return the new size."""
-    slot = wide(nodes[node].slot)
+    slot = signed(nodes[node].slot)
     if slot == 0:
         slot = size = size + 1
     elif heap[slot].key <= key:
@@ -32,7 +32,7 @@ def push(nodes: Records, heap: Records, size: int, node: int, key: int) -> int:
 def drop_first(nodes: Records, heap: Records, size: int) -> int:
     """Remove ``heap[1]``, which has the least key. Return the new size."""
     first, node, key = heap[1].node, heap[size].node, heap[size].key
-    slot, child = wide(1), 2
+    slot, child = signed(1), 2
     while child < size:
         child += heap[child + 1].key < heap[child].key
         if heap[child].key >= key:

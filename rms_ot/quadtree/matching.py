@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel
+from rms_ot._jit import inline_step, kernel, signed
 from rms_ot.quadtree.graph import FREE_A, FREE_B, Graph, join_ring, leave_ring
-from rms_ot.quadtree.records import Records, integer_record, wide
+from rms_ot.quadtree.records import Records, integer_record
 from rms_ot.quadtree.tree import Quadtree
 from rms_ot.quadtree.wspd import representative_pair
 
@@ -70,7 +70,7 @@ def _close_class(matching: Matching, rings: Records, kind: int) -> None:
     classes, first_class = matching.classes, matching.first_class
     node = 2 * len(classes) + kind
     while rings[node].next != node:
-        leave_ring(rings, wide(rings[node].next))
+        leave_ring(rings, signed(rings[node].next))
     before = first_class[classes[kind].a]
     if before == kind:
         first_class[classes[kind].a] = classes[kind].next
@@ -119,7 +119,7 @@ def flip(matching: Matching, graph: Graph, rosters: Records, paths: Ints, pairs:
     nodes, classes = graph.nodes, matching.classes
     for index in range(len(paths)):
         point = paths[index]
-        kind = wide(nodes[point].kind)
+        kind = signed(nodes[point].kind)
         if kind >= 0:
             leave_ring(graph.rings, point)
             leave_ring(rosters, point)

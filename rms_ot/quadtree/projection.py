@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel
+from rms_ot._jit import inline_step, kernel, signed
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.graph import FREE_B, UNREACHED, Bridges, Graph, adjacency
-from rms_ot.quadtree.records import Records, integer_record, spans, wide
+from rms_ot.quadtree.records import Records, integer_record, spans
 from rms_ot.quadtree.search import catch_up
 from rms_ot.quadtree.sync import sync
 
@@ -59,7 +59,7 @@ def _sync_down_to(graph: Graph, trees: ActiveTrees, point: int, search: int, clo
     """Bring a point's dual up to date: sync those of its cells that this search has not."""
     depth = 0
     while trees.group_of[depth, point] >= 0:
-        cell = wide(trees.groups[trees.group_of[depth, point]].cell)
+        cell = signed(trees.groups[trees.group_of[depth, point]].cell)
         if trees.cells[cell].synced != search:
             trees.cells[cell].synced = search
             sync(graph, trees, cell, clock)

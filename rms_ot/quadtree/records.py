@@ -1,7 +1,6 @@
 """Arrays of records, which give kernels named fields in few arguments."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +8,6 @@ from rms_ot._arrays import Ints
 
 # A structured array. Python reads a field as ``array["name"]``, a kernel as ``array[k].name``.
 Records = Any
-
-# Numba compiles a step again for each type of argument, and both a 32-bit field and a literal count
-# as types of their own. Kernels pass such values through this.
-wide = cast(Callable[[Any], int], np.int64)
 
 
 def integer_record(names: str, width: str = "i4") -> np.dtype[np.void]:

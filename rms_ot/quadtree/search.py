@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel
+from rms_ot._jit import inline_step, kernel, signed
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.graph import FREE_A, FREE_B, UNREACHED, Graph
 from rms_ot.quadtree.heap import ENTRY, drop_first, push
-from rms_ot.quadtree.records import Records, integer_record, wide
+from rms_ot.quadtree.records import Records, integer_record
 
 _STATE = integer_record("clock waiting sinks replantings", "i8")
 _WORK_PER_SLICE = 1 << 22
@@ -80,14 +80,14 @@ def grow(graph: Graph, forest: Forest, horizon: int) -> bool:
             state.waiting = drop_first(nodes, forest.heap, state.waiting)
         while scanned < count:
             node = forest.queue[scanned]
-            tail, classmate = nodes[node], wide(graph.rings[node].next)
+            tail, classmate = nodes[node], signed(graph.rings[node].next)
             scanned += 1
             if nodes[classmate].distance == UNREACHED:
                 count = _attach(nodes, forest, classmate, node, count)
             catch_up(tail, state.clock)
             least_slack = UNREACHED
             for index in range(tail.first_edge, tail.stop_edge):
-                head = wide(edges[index].node)
+                head = signed(edges[index].node)
                 if nodes[head].distance == UNREACHED:
                     slack = edges[index].cost - tail.dual + nodes[head].dual
                     if slack == 0:
@@ -115,16 +115,16 @@ def _detach(nodes: Records, forest: Forest, node: int, count: int) -> int:
 def fell(graph: Graph, forest: Forest, changed: Ints) -> int:
     """Take these nodes and all below them out of the forest; list them in ``forest.queue``."""
     nodes, edges = graph.nodes, graph.edges
-    scanned = count = wide(0)
+    scanned = count = signed(0)
     for index in range(len(changed)):
         count = _detach(nodes, forest, changed[index], count)
     while scanned < count:
         node = forest.queue[scanned]
         scanned += 1
-        count = _detach(nodes, forest, wide(graph.rings[node].next), count)
+        count = _detach(nodes, forest, signed(graph.rings[node].next), count)
         for index in range(nodes[node].first_edge, nodes[node].stop_edge):
             if forest.parent[edges[index].node] == node:
-                count = _detach(nodes, forest, wide(edges[index].node), count)
+                count = _detach(nodes, forest, signed(edges[index].node), count)
         graph.tally[0].relaxations += 1 + nodes[node].stop_edge - nodes[node].first_edge
     return count
 
@@ -186,5 +186,5 @@ def replant(
             tail = nodes[edge.node]
             if tail.distance != UNREACHED:
                 slack = edge.cost - tail.dual + nodes[node].dual  # when the tail's dual was right
-                _wake(nodes, forest, wide(edge.node), tail.distance + slack)
+                _wake(nodes, forest, signed(edge.node), tail.distance + slack)
         graph.tally[0].relaxations += heads[node].stop_edge - heads[node].first_edge

@@ -1,11 +1,10 @@
 """The Sync procedure (section 6.7): hand the duals of a cell's clusters down to their parts."""
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import kernel, step
+from rms_ot._jit import kernel, signed, step
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.dijkstra import add_source, dijkstra
 from rms_ot.quadtree.graph import INTERNAL, UNREACHED, Graph
-from rms_ot.quadtree.records import wide
 from rms_ot.quadtree.search import catch_up
 
 
@@ -17,13 +16,13 @@ def sync(graph: Graph, trees: ActiveTrees, index: int, clock: int) -> None:
     Free and boundary clusters of A have no edge out in the cell, so their parts can be set.
     """
     nodes, family, cell = graph.nodes, graph.family, trees.cells[index]
-    size = radius = wide(0)
+    size = radius = signed(0)
     for position in range(cell.first_group, cell.stop_group):
         group = trees.groups[trees.groups_by_cell[position]]
         first = graph.first_cluster + group.slot
         for cluster in range(first, first + group.clusters):
             catch_up(nodes[cluster], clock)
-            dual, part = nodes[cluster].dual, wide(family[cluster].first_part)
+            dual, part = nodes[cluster].dual, signed(family[cluster].first_part)
             while part >= 0:
                 if nodes[part].dual < dual:
                     if family[cluster].is_entry:

@@ -10,9 +10,9 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel
+from rms_ot._jit import inline_step, kernel, signed
 from rms_ot._parallel import checkpoint
-from rms_ot.quadtree.records import Records, wide
+from rms_ot.quadtree.records import Records
 from rms_ot.quadtree.tree import LEVELS, ROOT_A, ROOT_B, Quadtree, is_subcell
 
 # Two boxes, the level of the cell that separates them, and d_Q plus the penalty of that level.
@@ -51,7 +51,7 @@ def _must_split(tree: Quadtree, box: Records, other: Records, level: int) -> boo
     squared_gap = max(gap_x, 0) ** 2 + max(gap_y, 0) ** 2
     if 1 << 2 * box.level <= tree.separation * tree.separation * squared_gap:
         return False
-    return not is_subcell(tree, wide(box.x), wide(box.y), wide(box.level), level)
+    return not is_subcell(tree, signed(box.x), signed(box.y), signed(box.level), level)
 
 
 @inline_step
@@ -63,7 +63,7 @@ def _pair_level(u: Records, v: Records, parents_level: int) -> int:
 
 @inline_step
 def _child_holding(boxes: Records, box: int, point: int) -> int:
-    child = wide(boxes[box].first_child)
+    child = signed(boxes[box].first_child)
     while boxes[child].stop <= point:
         child += 1
     return child
@@ -75,7 +75,7 @@ def representative_pair(tree: Quadtree, p: int, q: int) -> tuple[int, int, int, 
     boxes = tree.boxes
     u = ROOT_A if p < boxes[ROOT_A].stop else ROOT_B
     v = ROOT_A if q < boxes[ROOT_A].stop else ROOT_B
-    level = wide(0)
+    level = signed(0)
     while True:
         split_u = _must_split(tree, boxes[u], boxes[v], level)
         split_v = _must_split(tree, boxes[v], boxes[u], level)

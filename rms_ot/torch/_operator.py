@@ -50,10 +50,7 @@ def _derivatives(found: Transport, x: Floats, y: Floats, squared: bool) -> list[
     pulls = 2 * mass[:, None] * (x[rows] - y[cols])
     for_x = np.column_stack([np.bincount(rows, pull, len(x)) for pull in pulls.T])
     for_y = np.column_stack([np.bincount(cols, -pull, len(y)) for pull in pulls.T])
-    # Potentials are fixed only up to a constant; this one makes a @ u equal b @ v.
-    u, v = found.potentials
-    shift = (mass / mass.sum()) @ (v[cols] - u[rows]) / 2
-    derivatives: list[Any] = [for_x, for_y, u + shift, v - shift]
+    derivatives: list[Any] = [for_x, for_y, *found._entries.centre(*found.potentials)]
     if squared:
         return derivatives
     # The square root has a kink at 0, where 0 is a subgradient.
