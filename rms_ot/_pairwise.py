@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, detached
-from rms_ot._parallel import core_count, run_all
 from rms_ot._result import AccuracyWarning
 from rms_ot._solve import ROUNDING_GAP, check_options, solve
+from rms_ot.runtime.limits import core_count
+from rms_ot.runtime.parallel import run_all
 
 _TASK_BYTES = 8 << 20  # of clouds in one task, unless a single pair is larger
 _PENDING_BYTES = 2 << 30  # of clouds handed to an executor and not yet solved

@@ -10,11 +10,11 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from rms_ot import multiscale
-from rms_ot._parallel import core_count
 from rms_ot._problem import Problem, Settings, Solution
 from rms_ot._result import AccuracyWarning, Transport
 from rms_ot._units import from_safe_units, to_safe_units
 from rms_ot._validate import clean_problem
+from rms_ot.runtime.limits import core_count
 
 METHODS = ("multiscale", "quadtree")
 ROUNDING_GAP = 1e-9  # the largest gap that passes as exact

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._jit import kernel
 from rms_ot._problem import Certificate, Problem
 from rms_ot._result import AccuracyWarning
+from rms_ot.runtime.jit import kernel
 
 _SAFE = 2.0**40  # spreads between its inverse and itself need no scaling
 _SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)

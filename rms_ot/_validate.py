@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rms_ot._arrays import Floats, detached
-from rms_ot._limits import require_room
 from rms_ot._problem import Problem
+from rms_ot.runtime.limits import require_room
 
 _LEAST_TOTAL_TOLERANCE = 1e-6  # float32 rounding, which float64 copies of float32 weights keep
 

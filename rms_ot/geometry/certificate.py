@@ -3,9 +3,10 @@
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel
 from rms_ot._problem import Certificate, Plan, Problem
 from rms_ot.geometry.search import c_transform
+from rms_ot.runtime.jit import kernel
+from rms_ot.runtime.sums import accurate_dot
 
 # Reduced costs smaller than this share of the mean cost count as ties.
 TIE_SHARE = 2.0**-43
@@ -57,21 +58,3 @@ def _squared_distances(x: Floats, y: Floats, rows: Ints, cols: Ints, squares: Fl
             offset = x[row, axis] - y[col, axis]
             square += offset * offset
         squares[arc] = square
-
-
-@kernel
-def accurate_dot(weights: Floats | Ints, values: Floats) -> float:
-    """A dot product with compensated sums: its error does not grow with the length."""
-    high = low = 0.0
-    for index in range(len(weights)):
-        high, lost = two_sum(high, weights[index] * values[index])
-        low += lost
-    return high + low
-
-
-@inline_step
-def two_sum(left: float, right: float) -> tuple[float, float]:
-    """The rounded sum, and exactly what rounding lost."""
-    summed = left + right
-    taken = summed - left
-    return summed, (left - (summed - taken)) + (right - taken)

@@ -7,8 +7,8 @@ Every cell but the last of its height is full, so equal weights give cells of eq
 import numpy as np
 
 from rms_ot._arrays import Axes, Floats, Ints, axes_of
-from rms_ot._jit import inline_step, kernel, signed, step
-from rms_ot._parallel import checkpoint
+from rms_ot.runtime.jit import inline_step, kernel, signed, step
+from rms_ot.runtime.parallel import checkpoint
 
 _SLICE_HEIGHT = 17  # cells up to this height are finished in one kernel call
 

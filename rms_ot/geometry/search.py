@@ -9,10 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel
-from rms_ot._parallel import run_all, threads_for
 from rms_ot.geometry.kdorder import kd_order
-from rms_ot.geometry.lanes import (
+from rms_ot.geometry.tree import (
+    CENTRE,
+    CURVE,
+    DIRECTION,
+    FOCUS,
+    HIGH,
+    LOW,
+    SLOPE,
+    Tree,
+    build,
+    field,
+    fit,
+    leaf_row,
+)
+from rms_ot.runtime.jit import inline_step, kernel
+from rms_ot.runtime.lanes import (
     WIDTH,
     Lanes,
     below,
@@ -27,21 +40,8 @@ from rms_ot.geometry.lanes import (
     spread,
     where_below,
 )
-from rms_ot.geometry.tree import (
-    CENTRE,
-    CURVE,
-    DIRECTION,
-    FOCUS,
-    HIGH,
-    LOW,
-    ROUNDING,
-    SLOPE,
-    Tree,
-    build,
-    field,
-    fit,
-    leaf_row,
-)
+from rms_ot.runtime.parallel import run_all, threads_for
+from rms_ot.runtime.sums import ROUNDING
 
 _STACK = 12 * WIDTH  # eight siblings for each tier of a tree over 2**31 points
 _PAIRS_PER_SLICE = 1 << 33  # keeps a slice short even if few nodes can be skipped

@@ -20,9 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Axes, Floats, Ints, axes_of
-from rms_ot._jit import inline_step, kernel, step
-from rms_ot._parallel import checkpoint
-from rms_ot.geometry.lanes import (
+from rms_ot.runtime.jit import inline_step, kernel, step
+from rms_ot.runtime.lanes import (
     WIDTH,
     Lanes,
     greater,
@@ -33,10 +32,11 @@ from rms_ot.geometry.lanes import (
     store,
     total,
 )
+from rms_ot.runtime.parallel import checkpoint
+from rms_ot.runtime.sums import ROUNDING
 
 # A group's fields: the floor, then these for each axis. DIRECTION takes one per coordinate.
 CENTRE, LOW, HIGH, SLOPE, CURVE, FOCUS, DIRECTION = range(7)
-ROUNDING = 2.0**-49  # a bound's rounding error, relative to the size of its terms
 _SLICE = 1 << 22  # points passed over in one kernel call
 
 

@@ -6,10 +6,11 @@ from typing import TypeVar
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._parallel import core_count, run_all
 from rms_ot.image._palette import merge_colors
 from rms_ot.image._picture import ImageLike, Picture, read
 from rms_ot.image._spaces import to_space
+from rms_ot.runtime.limits import core_count
+from rms_ot.runtime.parallel import run_all
 
 Value = TypeVar("Value")
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Bools, Floats, Ints
-from rms_ot._parallel import checkpoint
 from rms_ot.image._decode import Samples
 from rms_ot.image._picture import Picture
 from rms_ot.image._spaces import blocks
+from rms_ot.runtime.parallel import checkpoint
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, and 2**64 over the golden ratio
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats
-from rms_ot._parallel import checkpoint
+from rms_ot.runtime.parallel import checkpoint
 
 SPACES = ("lab", "rgb", "ab")
 

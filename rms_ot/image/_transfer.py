@@ -12,13 +12,13 @@ import numpy as np
 from scipy import ndimage
 
 from rms_ot._arrays import Floats
-from rms_ot._parallel import checkpoint
 from rms_ot._result import Transport
 from rms_ot._solve import solve
 from rms_ot.image._clouds import read_both
 from rms_ot.image._palette import merge_colors
 from rms_ot.image._picture import ImageLike, Picture
 from rms_ot.image._spaces import blocks, from_unit, rgb_from_lab, to_space, to_unit
+from rms_ot.runtime.parallel import checkpoint
 
 _NODES = 40  # along each edge of the cube around the source's colours
 _WINDOW = 7 / 255  # the local fit's Gaussian deviation: less mottles skies, more dulls the palette

@@ -6,18 +6,18 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._limits import require_memory
 from rms_ot._problem import Settings
-from rms_ot.geometry.certificate import TIE_SHARE, accurate_dot, squared_distances
+from rms_ot.costs.searched import PointCosts
+from rms_ot.flow import dense, dense_costs
+from rms_ot.flow.arcs import Flow, Pairs
+from rms_ot.flow.masses import north_west_corner
+from rms_ot.flow.matching import Matcher
+from rms_ot.flow.simplex import Simplex
+from rms_ot.geometry.certificate import TIE_SHARE, squared_distances
 from rms_ot.geometry.search import least_values
 from rms_ot.geometry.tree import build
-from rms_ot.multiscale import dense, dense_costs
-from rms_ot.multiscale.arcs import Pairs
-from rms_ot.multiscale.levels import Flow, Ladder
-from rms_ot.multiscale.masses import north_west_corner
-from rms_ot.multiscale.matching import Matcher
+from rms_ot.multiscale.levels import Ladder
 from rms_ot.multiscale.partial_cells import match_children, weigh
-from rms_ot.multiscale.point_costs import PointCosts
 from rms_ot.multiscale.pricing import (
     EXACT_PRECISION,
     GoodEnough,
@@ -28,7 +28,8 @@ from rms_ot.multiscale.pricing import (
     solve_level,
     tolerance_for,
 )
-from rms_ot.multiscale.simplex import Simplex
+from rms_ot.runtime.limits import require_memory
+from rms_ot.runtime.sums import accurate_dot
 
 _COARSEST_MATCHING_DEPTH = 8
 _COARSEST_SIMPLEX_DEPTH = 6

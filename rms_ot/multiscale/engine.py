@@ -6,14 +6,16 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Plan, Problem, Settings, Solution
-from rms_ot.geometry.certificate import TIE_SHARE, accurate_dot, conclude, plan_cost
+from rms_ot.flow import dense, dense_costs
+from rms_ot.flow.arcs import Flow
+from rms_ot.flow.masses import as_plan, integer_masses
+from rms_ot.geometry.certificate import TIE_SHARE, conclude, plan_cost
 from rms_ot.geometry.search import c_transform
-from rms_ot.multiscale import dense, dense_costs
 from rms_ot.multiscale.descent import Descent
-from rms_ot.multiscale.levels import Flow, Ladder
-from rms_ot.multiscale.masses import as_plan, integer_masses
+from rms_ot.multiscale.levels import Ladder
 from rms_ot.multiscale.prepare import prepare
 from rms_ot.multiscale.pricing import EXACT_PRECISION
+from rms_ot.runtime.sums import accurate_dot
 
 _STATS = (
     "levels",

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import kernel, step
-from rms_ot._parallel import checkpoint
+from rms_ot.flow.arcs import Flow, group_by
+from rms_ot.runtime.jit import kernel, step
+from rms_ot.runtime.parallel import checkpoint
 
 
 class Cloud(NamedTuple):
@@ -15,22 +16,6 @@ class Cloud(NamedTuple):
     points: Floats
     mass: Ints  # positive integers
     variance: float  # mean squared distance from the finest points to those that stand for them
-
-
-class Flow(NamedTuple):
-    """A plan in integer mass. Every amount is positive, and the arcs form a forest."""
-
-    rows: Ints
-    cols: Ints
-    amount: Ints
-
-    @staticmethod
-    def of_matching(mate: Ints) -> "Flow":
-        """One unit from each row, in order, to its mate."""
-        return Flow(np.arange(len(mate), dtype=np.int32), mate, np.ones(len(mate), np.int64))
-
-    def transposed(self) -> "Flow":
-        return Flow(self.cols, self.rows, self.amount)
 
 
 class Ladder(NamedTuple):
@@ -101,24 +86,6 @@ def _split_side(flow: Flow, fine: Cloud, targets: Floats) -> Flow:
     starts, arcs = group_by(flow.rows, parents)
     count = _split_rows(flow, starts, arcs, np.empty(count), fine, targets, result)
     return Flow(*(column[:count] for column in result))
-
-
-def group_by(keys: Ints, key_count: int) -> tuple[Ints, Ints]:
-    """A counting sort: the positions of key ``k`` are ``order[starts[k] : starts[k + 1]]``."""
-    starts, order = np.zeros(key_count + 2, np.int32), np.empty(len(keys), np.int32)
-    _group_by(keys, starts, order)
-    return starts[:-1], order
-
-
-@kernel
-def _group_by(keys: Ints, starts: Ints, order: Ints) -> None:
-    for position in range(len(keys)):
-        starts[keys[position] + 2] += 1
-    for key in range(2, len(starts)):
-        starts[key] += starts[key - 1]
-    for position in range(len(keys)):
-        order[starts[keys[position] + 1]] = position
-        starts[keys[position] + 1] += 1
 
 
 @kernel

@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel
-from rms_ot._parallel import run_all
 from rms_ot._problem import Certificate, Problem, Settings, Solution
-from rms_ot.geometry.certificate import accurate_dot, lower_bound
+from rms_ot.flow import dense_costs
+from rms_ot.flow.arcs import NOISE, Flow, Pairs, found_pairs, join
+from rms_ot.flow.masses import as_plan, integer_masses
+from rms_ot.geometry.certificate import lower_bound
 from rms_ot.geometry.search import Best
-from rms_ot.multiscale import dense_costs
-from rms_ot.multiscale.arcs import NOISE, Pairs, found_pairs, join
 from rms_ot.multiscale.engine import as_stats, is_small_assignment, solve_dense, solve_integer
-from rms_ot.multiscale.levels import Flow
-from rms_ot.multiscale.masses import as_plan, integer_masses
 from rms_ot.multiscale.pricing import EXACT_PRECISION, resume, sharpen
+from rms_ot.runtime.jit import inline_step, kernel
+from rms_ot.runtime.parallel import run_all
+from rms_ot.runtime.sums import accurate_dot
 
 _ENTRIES_PER_SLICE = 1 << 22
 _PER_ROW = 6

@@ -9,10 +9,10 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot.multiscale.arcs import Pairs
-from rms_ot.multiscale.levels import Cloud, Flow
-from rms_ot.multiscale.matching import Matcher
-from rms_ot.multiscale.point_costs import PointCosts
+from rms_ot.costs.searched import PointCosts
+from rms_ot.flow.arcs import Flow, Pairs
+from rms_ot.flow.matching import Matcher
+from rms_ot.multiscale.levels import Cloud
 from rms_ot.multiscale.pricing import Outcome, graph_of, tolerance_for
 
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel, signed
-from rms_ot._parallel import checkpoint, run_all, threads_for
 from rms_ot._problem import Problem
+from rms_ot.flow.arcs import Flow
+from rms_ot.flow.masses import share_among_members
 from rms_ot.geometry.kdorder import kd_order
-from rms_ot.multiscale.levels import Cloud, Flow, pyramid
-from rms_ot.multiscale.masses import share_among_members
+from rms_ot.multiscale.levels import Cloud, pyramid
+from rms_ot.runtime.jit import inline_step, kernel, signed
+from rms_ot.runtime.parallel import checkpoint, run_all, threads_for
 
 _HASH_SLICE = 1 << 21
 

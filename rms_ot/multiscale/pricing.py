@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.geometry.certificate import TIE_SHARE, accurate_dot
-from rms_ot.multiscale.arcs import NOISE, Graph, Pairs, sort_pairs
-from rms_ot.multiscale.levels import Flow
-from rms_ot.multiscale.simplex import Simplex
+from rms_ot.flow.arcs import NOISE, Flow, Graph, Pairs, sort_pairs
+from rms_ot.flow.simplex import Simplex
+from rms_ot.geometry.certificate import TIE_SHARE
+from rms_ot.runtime.sums import accurate_dot
 
 
 class Solver(Protocol):

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._limits import require_memory
-from rms_ot._parallel import core_count
 from rms_ot.geometry.search import c_transform
 from rms_ot.pot._inputs import to_floats
+from rms_ot.runtime.limits import core_count, require_memory
 
 _BRUTE_FORCE_PAIRS = 20_000
 _PRINTED_ENTRIES = 1_000_000

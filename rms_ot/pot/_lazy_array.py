@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from rms_ot._parallel import checkpoint
 from rms_ot.pot._inputs import to_floats
 from rms_ot.pot._lazy import Contents, LazyMatrix, Recipe, Scaling, densified
+from rms_ot.runtime.parallel import checkpoint
 
 _BLOCK_ENTRIES = 1 << 18
 _SCALINGS: dict[np.ufunc, Any] = {np.multiply: operator.mul, np.true_divide: operator.truediv}

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._limits import require_memory
 from rms_ot.pot._costs import Answer, Costs
+from rms_ot.runtime.limits import require_memory
 
 
 class ArrayOutput:

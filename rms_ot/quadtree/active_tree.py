@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Bools, Ints
-from rms_ot._parallel import checkpoint
 from rms_ot.quadtree.constants import Constants
 from rms_ot.quadtree.records import Records, distinct, integer_record, runs
 from rms_ot.quadtree.tree import ROOT_A, Points, Quadtree, find_subcells
+from rms_ot.runtime.parallel import checkpoint
 
 # ``synced`` and ``replanted`` are stamps, which keep a search from doing either twice.
 CELL = integer_record("level depth is_full first_group stop_group synced replanted")

@@ -6,7 +6,6 @@ and ends in an exit cluster (internal B, free or boundary A).
 """
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel, signed, step
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.dijkstra import add_source, dijkstra
 from rms_ot.quadtree.graph import (
@@ -19,6 +18,7 @@ from rms_ot.quadtree.graph import (
     leave_ring,
 )
 from rms_ot.quadtree.records import Records
+from rms_ot.runtime.jit import inline_step, kernel, signed, step
 
 _WORK_PER_SLICE = 1 << 21
 

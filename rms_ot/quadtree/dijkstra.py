@@ -3,9 +3,9 @@
 No edge leaves an associated graph, so a search stays in the graph of its sources.
 """
 
-from rms_ot._jit import inline_step, step
 from rms_ot.quadtree.graph import Graph
 from rms_ot.quadtree.heap import drop_first, push
+from rms_ot.runtime.jit import inline_step, step
 
 
 @inline_step

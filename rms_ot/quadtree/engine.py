@@ -7,13 +7,13 @@ import numpy as np
 
 from rms_ot import multiscale
 from rms_ot._arrays import Floats
-from rms_ot._limits import require_memory
 from rms_ot._problem import Certificate, Problem, Settings, Solution, report_to_nobody
 from rms_ot.geometry.certificate import certify
 from rms_ot.quadtree.constants import Constants
 from rms_ot.quadtree.multisets import fold, multiplicities, require_faithful
 from rms_ot.quadtree.phases import Matcher
 from rms_ot.quadtree.transform import estimate_edge_length, transform, zero_cost_matching
+from rms_ot.runtime.limits import require_memory
 
 MAX_RETRIES = 4
 _BYTES_PER_POINT = 15_000  # of one multiset, at the most pairs that a round may list

@@ -18,11 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel
-from rms_ot._parallel import checkpoint
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.records import Records, integer_record, spans
 from rms_ot.quadtree.tree import ROOT_A, Quadtree
+from rms_ot.runtime.jit import inline_step, kernel
+from rms_ot.runtime.parallel import checkpoint
 
 _EDGES_PER_SLICE = 1 << 22
 

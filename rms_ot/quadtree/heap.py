@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rms_ot._jit import inline_step, signed, step
 from rms_ot.quadtree.records import Records
+from rms_ot.runtime.jit import inline_step, signed, step
 
 ENTRY = np.dtype([("key", "i8"), ("node", "i8")])
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel, signed
 from rms_ot.quadtree.graph import FREE_A, FREE_B, Graph, join_ring, leave_ring
 from rms_ot.quadtree.records import Records, integer_record
 from rms_ot.quadtree.tree import Quadtree
 from rms_ot.quadtree.wspd import representative_pair
+from rms_ot.runtime.jit import inline_step, kernel, signed
 
 # ``a`` and ``b`` are boxes, ``cost`` is d_Q, and ``size`` counts points. In a graph, class k is
 # node 2n + k, and has the dual of its points of B.

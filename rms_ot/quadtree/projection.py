@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel, signed
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.graph import FREE_B, UNREACHED, Bridges, Graph, adjacency
 from rms_ot.quadtree.records import Records, integer_record, spans
 from rms_ot.quadtree.search import catch_up
 from rms_ot.quadtree.sync import sync
+from rms_ot.runtime.jit import inline_step, kernel, signed
 
 # A node's edges in, and its state in the walk. ``cursor`` is the next edge or roster entry to try,
 # if ``visit`` is the current search. ``closed`` is the last search that has used it or given it up.

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel, signed
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.graph import FREE_A, FREE_B, UNREACHED, Graph
 from rms_ot.quadtree.heap import ENTRY, drop_first, push
 from rms_ot.quadtree.records import Records, integer_record
+from rms_ot.runtime.jit import inline_step, kernel, signed
 
 _STATE = integer_record("clock waiting sinks replantings", "i8")
 _WORK_PER_SLICE = 1 << 22

@@ -6,7 +6,6 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._parallel import checkpoint
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.construct import construct
 from rms_ot.quadtree.graph import (
@@ -32,6 +31,7 @@ from rms_ot.quadtree.search import empty_forest, fell, grow, replant
 from rms_ot.quadtree.sync import sync_cells
 from rms_ot.quadtree.tree import Quadtree
 from rms_ot.quadtree.wspd import PAIR, near_tight_pairs
+from rms_ot.runtime.parallel import checkpoint
 
 _CELLS_PER_SLICE = 1024
 

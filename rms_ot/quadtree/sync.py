@@ -1,11 +1,11 @@
 """The Sync procedure (section 6.7): hand the duals of a cell's clusters down to their parts."""
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import kernel, signed, step
 from rms_ot.quadtree.active_tree import ActiveTrees
 from rms_ot.quadtree.dijkstra import add_source, dijkstra
 from rms_ot.quadtree.graph import INTERNAL, UNREACHED, Graph
 from rms_ot.quadtree.search import catch_up
+from rms_ot.runtime.jit import kernel, signed, step
 
 
 @step

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel
 from rms_ot.quadtree.constants import Constants
 from rms_ot.quadtree.records import Records, integer_record, runs
+from rms_ot.runtime.jit import inline_step, kernel
 
 # A box has a lower left corner, a side of 2 ** level, a range of points and a range of children.
 BOX = integer_record("x y level start stop first_child stop_child")

@@ -10,10 +10,10 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot._jit import inline_step, kernel, signed
-from rms_ot._parallel import checkpoint
 from rms_ot.quadtree.records import Records
 from rms_ot.quadtree.tree import LEVELS, ROOT_A, ROOT_B, Quadtree, is_subcell
+from rms_ot.runtime.jit import inline_step, kernel, signed
+from rms_ot.runtime.parallel import checkpoint
 
 # Two boxes, the level of the cell that separates them, and d_Q plus the penalty of that level.
 PAIR = np.dtype([("a", "i4"), ("b", "i4"), ("level", "i8"), ("cost", "i8")])

@@ -7,9 +7,10 @@ import torch
 from torch import Tensor
 
 from rms_ot._arrays import Floats
-from rms_ot._parallel import core_count, run_all
 from rms_ot._result import Transport
 from rms_ot._solve import solve
+from rms_ot.runtime.limits import core_count
+from rms_ot.runtime.parallel import run_all
 
 
 def batch_size(x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None) -> int | None:

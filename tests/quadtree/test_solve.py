@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 import rms_ot
 from benchmarks.families import FAMILIES, sample
 from rms_ot import _limits, quadtree
-from rms_ot._parallel import run_all
 from rms_ot._problem import Settings
 from rms_ot._validate import clean_problem
 from rms_ot.quadtree import Constants, engine, structure
+from rms_ot.runtime.parallel import run_all
 from tests.oracles import assignment_cost, check_proof, pot_cost
 from tests.quadtree.reference import instance
 

@@ -1,12 +1,12 @@
-"""The candidate arcs of one level: the sparse graph that the solvers work on."""
+"""Arcs between rows and columns: as a list, as a flow, and as the graph that solvers work on."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel
-from rms_ot._parallel import checkpoint
+from rms_ot.runtime.jit import inline_step, kernel
+from rms_ot.runtime.parallel import checkpoint
 
 # Potentials are good to this share of their size, so smaller reduced costs mean nothing.
 NOISE = 2.0**-48
@@ -20,6 +20,22 @@ class Pairs(NamedTuple):
 
     def transposed(self) -> "Pairs":
         return Pairs(self.cols, self.rows)
+
+
+class Flow(NamedTuple):
+    """A plan in integer mass. Every amount is positive, and the arcs form a forest."""
+
+    rows: Ints
+    cols: Ints
+    amount: Ints
+
+    @staticmethod
+    def of_matching(mate: Ints) -> "Flow":
+        """One unit from each row, in order, to its mate."""
+        return Flow(np.arange(len(mate), dtype=np.int32), mate, np.ones(len(mate), np.int64))
+
+    def transposed(self) -> "Flow":
+        return Flow(self.cols, self.rows, self.amount)
 
 
 class Graph(NamedTuple):
@@ -63,6 +79,24 @@ def sort_pairs(parts: list[Pairs], shape: tuple[int, int]) -> tuple[Ints, Ints, 
     starts = starts[:-1]
     count = _drop_repeats(starts, cols, np.full(shape[1], -1, np.int32))
     return starts, np.arange(shape[0], dtype=np.int32).repeat(np.diff(starts)), cols[:count].copy()
+
+
+def group_by(keys: Ints, key_count: int) -> tuple[Ints, Ints]:
+    """A counting sort: the positions of key ``k`` are ``order[starts[k] : starts[k + 1]]``."""
+    starts, order = np.zeros(key_count + 2, np.int32), np.empty(len(keys), np.int32)
+    _group_by(keys, starts, order)
+    return starts[:-1], order
+
+
+@kernel
+def _group_by(keys: Ints, starts: Ints, order: Ints) -> None:
+    for position in range(len(keys)):
+        starts[keys[position] + 2] += 1
+    for key in range(2, len(starts)):
+        starts[key] += starts[key - 1]
+    for position in range(len(keys)):
+        order[starts[keys[position] + 1]] = position
+        starts[keys[position] + 1] += 1
 
 
 @kernel

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step
-from rms_ot.geometry.lanes import WIDTH, equal, first_lane, least, load, spread, store
+from rms_ot.runtime.jit import inline_step
+from rms_ot.runtime.lanes import WIDTH, equal, first_lane, least, load, spread, store
 
 
 class Heap(NamedTuple):

@@ -5,7 +5,6 @@ Python handles Ctrl-C only on the main thread and between kernels. Engines there
 in short slices and call ``checkpoint`` between them, which is where other threads give up.
 """
 
-import os
 import threading
 from collections.abc import Callable, Sequence, Sized
 from concurrent.futures import CancelledError
@@ -17,13 +16,6 @@ Value = TypeVar("Value")
 
 # One list for each enclosing ``run_all``; a list with something in it means "stop".
 _failures: ContextVar[tuple[list[BaseException], ...]] = ContextVar("failures", default=())
-
-
-def core_count() -> int:
-    """The number of cores this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def threads_for(points: Sized, threads: int) -> int:

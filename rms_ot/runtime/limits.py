@@ -1,4 +1,4 @@
-"""Refusing, before any work, a problem that cannot fit."""
+"""The host's cores and memory, and refusing, before any work, a problem that cannot fit."""
 
 import contextlib
 import functools
@@ -9,6 +9,13 @@ from pathlib import Path
 MAX_POINTS = 100_000_000  # in both clouds together; keeps arcs and tour places within 32 bits
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def core_count() -> int:
+    """The number of cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @functools.cache

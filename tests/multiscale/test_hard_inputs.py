@@ -180,6 +180,6 @@ def test_too_many_points_for_the_indices_are_refused_unread():
 
 
 def test_too_many_points_for_memory_are_refused_unread(monkeypatch):
-    monkeypatch.setattr("rms_ot._limits.memory_size", lambda: 1e9)
+    monkeypatch.setattr("rms_ot.runtime.limits.memory_size", lambda: 1e9)
     with pytest.raises(MemoryError, match=r"needs about \d+\.\d GB, and this machine has 1.0 GB"):
         rms_ot.solve(np.broadcast_to(0.0, (50_000_000, 2)), Q)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Plan, Problem
-from rms_ot.multiscale.levels import Flow, group_by
+from rms_ot.flow.arcs import Flow, group_by
 
 _TOTAL = 2**61
 

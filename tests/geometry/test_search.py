@@ -8,7 +8,7 @@ from rms_ot.geometry.certificate import certify
 from rms_ot.geometry.kdorder import kd_order
 from rms_ot.geometry.search import best_points, c_transform
 from rms_ot.geometry.tree import build, fit
-from tests.core.adversary import problem
+from tests.multiscale.adversary import problem
 from tests.oracles import assignment_cost, cost_matrix
 
 

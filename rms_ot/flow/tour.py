@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, step
+from rms_ot.runtime.jit import inline_step, step
 
 _BLOCK = np.dtype([("first", "i4"), ("count", "i4"), ("before", "i4"), ("after", "i4")])
 _SPARE_FOR_A_PIVOT = 8

@@ -1,11 +1,11 @@
-"""Check adversarial problems by brute force: ``python -m tests.core.soak FIRST STOP LARGEST``."""
+"""Brute-force checks of adversarial problems. Arguments: FIRST STOP LARGEST."""
 
 import sys
 import traceback
 import warnings
 
 import rms_ot
-from tests.core.adversary import problem
+from tests.multiscale.adversary import problem
 from tests.oracles import check_proof
 
 

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 import rms_ot
 from benchmarks.families import FAMILIES, sample
 from benchmarks.shapes import SHAPES
-from tests.core.soak import check_seed
+from tests.multiscale.soak import check_seed
 from tests.oracles import assignment_cost, check_proof, pot_cost
 
 

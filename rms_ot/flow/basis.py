@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel, signed
-from rms_ot.geometry.certificate import two_sum
-from rms_ot.multiscale.levels import Flow, group_by
-from rms_ot.multiscale.tour import Tour, put, reset
+from rms_ot.flow.arcs import Flow, group_by
+from rms_ot.flow.tour import Tour, put, reset
+from rms_ot.runtime.jit import inline_step, kernel, signed
+from rms_ot.runtime.sums import two_sum
 
 _NODE = np.dtype([("parent", "i4"), ("size", "i4")])
 

@@ -13,13 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel, signed
-from rms_ot._parallel import checkpoint
-from rms_ot.geometry.lanes import first_lane, prefetch
-from rms_ot.multiscale import heap as heaps
-from rms_ot.multiscale.arcs import Graph, is_violated
-from rms_ot.multiscale.heap import Heap, drop_least, push
-from rms_ot.multiscale.levels import Flow
+from rms_ot.flow import heap as heaps
+from rms_ot.flow.arcs import Flow, Graph, is_violated
+from rms_ot.flow.heap import Heap, drop_least, push
+from rms_ot.runtime.jit import inline_step, kernel, signed
+from rms_ot.runtime.lanes import first_lane, prefetch
+from rms_ot.runtime.parallel import checkpoint
 
 _SINK = np.dtype(
     [("v", "f8"), ("distance", "f8"), ("cost", "f8"), ("owner", "i4"), ("reached_from", "i4")]

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats
-from rms_ot._jit import kernel, step
-from rms_ot.geometry.lanes import WIDTH, load, spread, total
+from rms_ot.runtime.jit import kernel, step
+from rms_ot.runtime.lanes import WIDTH, load, spread, total
 
 
 class DenseCosts(NamedTuple):

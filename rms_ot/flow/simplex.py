@@ -5,14 +5,13 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel, signed, step
-from rms_ot._parallel import checkpoint
-from rms_ot.geometry.lanes import prefetch
-from rms_ot.multiscale import tour as tours
-from rms_ot.multiscale.arcs import NOISE, Graph, is_violated
-from rms_ot.multiscale.basis import Basis, element_of, flow_of, lay_tour, plant
-from rms_ot.multiscale.levels import Flow
-from rms_ot.multiscale.tour import Tour, cut, has_room, link, potential, shift, tidy
+from rms_ot.flow import tour as tours
+from rms_ot.flow.arcs import NOISE, Flow, Graph, is_violated
+from rms_ot.flow.basis import Basis, element_of, flow_of, lay_tour, plant
+from rms_ot.flow.tour import Tour, cut, has_room, link, potential, shift, tidy
+from rms_ot.runtime.jit import inline_step, kernel, signed, step
+from rms_ot.runtime.lanes import prefetch
+from rms_ot.runtime.parallel import checkpoint
 
 _WORK_PER_SLICE = 80_000_000  # in arcs scanned, or the like, for one kernel call
 _FIRST_BLOCK, _LARGEST_BLOCK = 2, 32  # in rows

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._jit import inline_step, kernel, step
-from rms_ot.geometry.lanes import (
+from rms_ot.flow.dense_costs import DenseCosts
+from rms_ot.runtime.jit import inline_step, kernel, step
+from rms_ot.runtime.lanes import (
     WIDTH,
     equal,
     first_lane,
@@ -24,8 +25,7 @@ from rms_ot.geometry.lanes import (
     store,
     where_below,
 )
-from rms_ot.geometry.tree import ROUNDING
-from rms_ot.multiscale.dense_costs import DenseCosts
+from rms_ot.runtime.sums import ROUNDING
 
 SIZE_LIMIT = 320
 

@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
+from rms_ot.flow.arcs import NOISE, Flow, Pairs, found_pairs, join
 from rms_ot.geometry.certificate import squared_distances
 from rms_ot.geometry.search import Best, best_points
 from rms_ot.geometry.tree import Tree, build, fit
-from rms_ot.multiscale.arcs import NOISE, Pairs, found_pairs, join
-from rms_ot.multiscale.levels import Flow
 
 _CANDIDATES = 8  # for each row and each column, at the start of a level
 _PRICED = 3  # for each row, in a pricing round

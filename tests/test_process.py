@@ -16,7 +16,7 @@ import pytest
 import rms_ot
 from benchmarks.families import sample
 from benchmarks.shapes import SHAPES
-from rms_ot._parallel import checkpoint, run_all
+from rms_ot.runtime.parallel import checkpoint, run_all
 
 
 def _run(code, **environment):
@@ -83,7 +83,7 @@ def test_ctrl_c_leaves_the_library_usable(monkeypatch, solver, size):
             sent.append(True)
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(f"rms_ot.multiscale.{solver}.checkpoint", interrupt_once)
+    monkeypatch.setattr(f"rms_ot.flow.{solver}.checkpoint", interrupt_once)
     with pytest.raises(KeyboardInterrupt):
         rms_ot.solve(x, y[:size])
     assert rms_ot.solve(x, y[:size]).cost == expected
@@ -155,7 +155,7 @@ def refuse(*arguments, **keywords):
     raise PermissionError("read-only file system")
 tempfile.TemporaryFile = refuse  # how Numba tries a cache folder
 import rms_ot
-from rms_ot.multiscale.dense import _assign
+from rms_ot.flow.dense import _assign
 print(rms_ot.wasserstein2([[0, 0]], [[3, 4]]), _assign.stats.cache_path)
 """
     assert _run(code) == "5.0 None"

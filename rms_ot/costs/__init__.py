@@ -1,0 +1,1 @@
+"""Private: what a pair costs, and finding cheap pairs."""

@@ -1,0 +1,1 @@
+"""Private: solvers for a flow on given arcs and costs. They know no geometry."""

@@ -1,0 +1,1 @@
+"""Private: compilation, vector lanes, accurate sums, threads and size limits."""
