@@ -3,47 +3,98 @@
 import contextlib
 import functools
 import math
+import mmap
 import os
+import sys
 from pathlib import Path
+
+from rms_ot.runtime import cgroups
 
 MAX_POINTS = 100_000_000  # in both clouds together; keeps arcs and tour places within 32 bits
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
+_NEGLIGIBLE_BYTES = 1e6  # asking the system would slow the small solves that need less
+
+if sys.platform == "win32":
+    _ULIMITS: dict[int, tuple[str, int]] = {}
+else:
+    import resource
+
+    # Each limit's flag in ulimit, and the column of /proc/self/statm that counts against it.
+    _ULIMITS = {resource.RLIMIT_AS: ("-v", 0), resource.RLIMIT_DATA: ("-d", 5)}
 
 
 def core_count() -> int:
-    """The number of cores this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The default number of threads: the cores allowed, capped by a CPU quota and by variables."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _thread_cap(os.getpid()))
 
 
 @functools.cache
+def _thread_cap(process: int) -> int:
+    """Read once in each process, as OpenMP does: reading it for every solve slows small ones."""
+    caps = [sys.maxsize, cgroups.cpu_quota()]
+    for name in _THREAD_VARIABLES:
+        with contextlib.suppress(KeyError, ValueError):
+            caps.append(int(os.environ[name].split(",")[0]))  # OpenMP allows one for each nesting
+    return math.ceil(min(cap for cap in caps if cap > 0))
+
+
 def memory_size() -> float:
-    """Bytes of memory in the machine, or in the container if that is less; infinite if unknown."""
-    sizes = [math.inf]
+    """The bytes that the machine, the control groups and ulimit all allow; infinite if unknown."""
+    return min([_installed_memory(), *_ulimits().values()])
+
+
+@functools.cache
+def _installed_memory() -> float:
+    sizes = [cgroups.memory_limit()]
     with contextlib.suppress(AttributeError, OSError, ValueError):
         sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CONTAINER_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            sizes.append(int(Path(path).read_text()))
     return min(size for size in sizes if size > 0)
+
+
+def _ulimits() -> dict[int, int]:
+    """The limits that are set. A program may change them at any time."""
+    limits = {}
+    for kind in _ULIMITS:
+        limit = resource.getrlimit(kind)[0]
+        if limit != resource.RLIM_INFINITY:
+            limits[kind] = limit
+    return limits
+
+
+def _mapped(column: int) -> int:
+    try:
+        return int(Path("/proc/self/statm").read_text().split()[column]) * mmap.PAGESIZE
+    except (OSError, IndexError, ValueError):
+        return 0
 
 
 def require_memory(
     needed: float, task: str, advice: str = "Use fewer points or a larger eps."
 ) -> None:
     """Raise ``MemoryError`` with the estimate if ``task`` needs more bytes than there are."""
+    if needed < _NEGLIGIBLE_BYTES:
+        return
+    # Libraries alone map gigabytes, and ulimit counts those too.
+    for kind, limit in _ulimits().items():
+        flag, column = _ULIMITS[kind]
+        left = max(0, limit - _mapped(column))
+        if needed > left:
+            raise MemoryError(
+                f"{task} needs about {needed / 1e9:,.2f} GB, and ulimit {flag} leaves "
+                f"{left / 1e9:,.2f} GB of {limit / 1e9:,.2f} GB. {advice}"
+            )
     if needed > memory_size():
         raise MemoryError(
             f"{task} needs about {needed / 1e9:,.1f} GB, and this machine has "
-            f"{memory_size() / 1e9:,.1f} GB. {advice}"
+            f"{memory_size() / 1e9:,.1f} GB for this process. {advice}"
         )
 
 
-def require_room(points: int, eps: float) -> None:
+def require_room(points: int, eps: float, coordinates: int = 2) -> None:
     """Refuse a solve on this many points in all if memory or the index width forbids it."""
-    needed = points * (150 if eps > 0 else 450)
+    needed = points * ((150 if eps > 0 else 450) + 40 * max(0, coordinates - 3))
     if points > MAX_POINTS:
         raise MemoryError(
             f"{points:,} points would need about {needed / 1e9:,.1f} GB, and 32-bit indices allow "
