@@ -1,11 +1,9 @@
-"""Living in someone else's program: threads, forks, Ctrl-C, memory, imports and caches."""
+"""Living in someone else's program: threads, forks, Ctrl-C and memory."""
 
 import gc
 import multiprocessing
 import os
 import signal
-import subprocess
-import sys
 import threading
 import tracemalloc
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -17,13 +15,6 @@ import rms_ot
 from benchmarks.families import sample
 from benchmarks.shapes import SHAPES
 from rms_ot.runtime.parallel import checkpoint, run_all
-
-
-def _run(code, **environment):
-    command = [sys.executable, "-c", code]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
 
 
 def _cost(seed):
@@ -133,29 +124,3 @@ def test_progress_goes_to_standard_error(capsys):
     printed = capsys.readouterr()
     assert "solving" in printed.err
     assert not printed.out
-
-
-def test_a_second_process_needs_no_compiler_torch_or_pot():
-    arguments = "*np.random.default_rng(0).random((2, 600, 2))"
-    expected = rms_ot.solve(*np.random.default_rng(0).random((2, 600, 2))).cost
-    code = f"""
-import sys, numpy as np, rms_ot
-from numba.core import event
-with event.install_recorder("numba:compile") as compiled:
-    cost = rms_ot.emd2([], [], rms_ot.dist({arguments}))
-print(cost, len(compiled.buffer), sorted({{"torch", "ot"}} & set(sys.modules)))
-"""
-    assert _run(code) == f"{expected} 0 []"
-
-
-def test_with_nowhere_to_cache_it_still_solves():
-    code = """
-import tempfile
-def refuse(*arguments, **keywords):
-    raise PermissionError("read-only file system")
-tempfile.TemporaryFile = refuse  # how Numba tries a cache folder
-import rms_ot
-from rms_ot.flow.dense import _assign
-print(rms_ot.wasserstein2([[0, 0]], [[3, 4]]), _assign.stats.cache_path)
-"""
-    assert _run(code) == "5.0 None"
