@@ -1,4 +1,4 @@
-"""Fast, certified 2-Wasserstein distance between point clouds in 1 to 3 dimensions.
+"""Fast, certified optimal transport, above all the 2-Wasserstein distance in the plane.
 
 The public names are those in ``__all__`` here, in ``rms_ot.torch`` and in ``rms_ot.image``.
 Every other module and name is private.
@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from rms_ot._result import AccuracyWarning, Transport
-from rms_ot._solve import solve, wasserstein2
+from rms_ot._solve import solve, wasserstein, wasserstein2
 
 if TYPE_CHECKING:
     from rms_ot import image as image
@@ -29,6 +29,7 @@ __all__ = [
     "solve",
     "solve_sample",
     "unif",
+    "wasserstein",
     "wasserstein2",
 ]
 

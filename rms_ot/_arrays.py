@@ -19,6 +19,13 @@ def axes_of(points: Floats) -> Axes:
     return tuple(range(points.shape[1]))
 
 
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 def is_tensor(value: Any) -> bool:
     """Whether this is a torch tensor. If torch was never imported, it cannot be."""
     torch = sys.modules.get("torch")

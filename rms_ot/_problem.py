@@ -1,19 +1,44 @@
 """What an engine is given, and what it hands back."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats, Ints
+
+
+class Ground(NamedTuple):
+    """What a pair of points costs: ``metric(x, y) ** p``."""
+
+    p: float = 2.0
+    metric: str = "euclidean"
+
+
+SQUARED = Ground()
 
 
 class Problem(NamedTuple):
     """A validated problem. The arrays may be the caller's own: never write to them."""
 
-    x: Floats  # (n, d), finite, C order, 1 <= d <= 3
+    x: Floats  # (n, d), finite, C order
     y: Floats  # (m, d)
     a: Floats  # (n,), non-negative with a positive total
     b: Floats  # (m,), with the same total up to rounding
     is_assignment: bool  # equal sizes and uniform weights: the plan must be a permutation
+    ground: Ground = SQUARED
+
+
+class MatrixProblem(NamedTuple):
+    """A problem whose costs are given. The entries' values are checked by the engine."""
+
+    matrix: NDArray[Any]  # (n, m), float32 or float64, in C or Fortran order
+    a: Floats
+    b: Floats
+    is_assignment: bool
+
+
+AnyProblem = Problem | MatrixProblem
 
 
 def report_to_nobody(share: float) -> None:

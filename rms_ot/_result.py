@@ -21,26 +21,26 @@ class Transport:
     """A transport plan with a proof of its accuracy. Made by ``solve``; the constructor is private.
 
     Attributes:
-        cost: Sum of plan times squared distance, as ``ot.emd2`` gives.
+        cost: Sum of plan times ``metric(x, y) ** p``, as ``ot.emd2`` gives.
         lower_bound: Proven: ``lower_bound <= optimum <= cost``.
-        potentials: ``(u, v)`` with ``u[i] + v[j] <= |x[i] - y[j]|**2`` for every pair.
+        potentials: ``(u, v)`` with ``u[i] + v[j] <= metric(x[i], y[j]) ** p`` for every pair.
             ``a @ u + b @ v`` is the lower bound, up to rounding.
         stats: Work counts. The keys depend on the engine.
     """
 
-    def __init__(self, solution: Solution, is_assignment: bool) -> None:
+    def __init__(self, solution: Solution, is_assignment: bool, p: float) -> None:
         certificate = solution.certificate
         self.cost: float = certificate.cost
         self.lower_bound: float = certificate.lower_bound
         self.potentials: tuple[Floats, Floats] = (certificate.u, certificate.v)
         self.stats: dict[str, Any] = solution.stats
         self._entries = solution.plan
-        self._is_assignment = is_assignment
+        self._is_assignment, self._p = is_assignment, p
 
     @property
     def distance(self) -> float:
-        """The 2-Wasserstein distance: the square root of the cost."""
-        return math.sqrt(self.cost)
+        """The p-Wasserstein distance: ``cost ** (1 / p)``."""
+        return math.sqrt(self.cost) if self._p == 2.0 else self.cost ** (1.0 / self._p)
 
     @property
     def gap(self) -> float:

@@ -7,16 +7,17 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from rms_ot import multiscale
-from rms_ot._problem import Problem, Settings, Solution
+from rms_ot._problem import SQUARED, Ground, MatrixProblem, Problem, Settings, Solution
 from rms_ot._result import AccuracyWarning, Transport
 from rms_ot._units import from_safe_units, to_safe_units
 from rms_ot._validate import clean_problem
 from rms_ot.runtime.limits import core_count
 
 METHODS = ("multiscale", "quadtree")
+METRICS = ("euclidean", "cityblock")
 ROUNDING_GAP = 1e-9  # the largest gap that passes as exact
 
 
@@ -26,17 +27,21 @@ def solve(
     a: ArrayLike | None = None,
     b: ArrayLike | None = None,
     *,
+    p: float = 2,
+    metric: str = "euclidean",
     eps: float = 0.0,
     method: str = "multiscale",
     seed: int = 0,
     threads: int | None = None,
     progress: bool = False,
 ) -> Transport:
-    """Optimal transport between two point clouds under the squared Euclidean cost.
+    """Optimal transport between two point clouds. A pair costs ``metric(x, y) ** p``.
 
     Args:
-        x, y: Points, of shapes (n, d) and (m, d) with d from 1 to 3, or (n,) and (m,) on a line.
+        x, y: Points, of shapes (n, d) and (m, d), or (n,) and (m,) on a line.
         a, b: Non-negative weights with equal totals. Each defaults to uniform with total 1.
+        p: The power of the distance, 1 or more. 1 gives the earth mover's distance.
+        metric: ``"euclidean"`` or ``"cityblock"``.
         eps: The relative error allowed in the cost. 0 asks for the exact optimum.
         method: ``"multiscale"``, or ``"quadtree"`` for the Lahn–Raghvendra matcher.
         seed: Chooses the quadtree's random shifts. The default method does not use it.
@@ -52,17 +57,41 @@ def solve(
 
     Warns:
         AccuracyWarning: Float64 could not prove the gap asked for.
+
+    Example:
+        >>> round(solve([[0, 0], [1, 0]], [[3, 4], [4, 4]]).distance, 9)
+        5.0
     """
-    settings = check_options(eps, method, seed, threads)
-    problem, exponent = to_safe_units(clean_problem(x, y, a, b, settings.eps))
+    settings = check_options(eps, method, seed, threads, p, metric)
+    problem = clean_problem(x, y, a, b, settings.eps)._replace(ground=Ground(float(p), metric))
+    problem, exponent = to_safe_units(problem)
     engine = _engine(method)
     if progress:
         with _progress_bar() as report:
             solution = engine(problem, settings._replace(report=report))
     else:
         solution = engine(problem, settings)
-    certificate = from_safe_units(solution.certificate, exponent)
-    return _result(solution._replace(certificate=certificate), problem, settings.eps)
+    solution = from_safe_units(solution, problem, exponent)
+    result = Transport(solution, problem.is_assignment, problem.ground.p)
+    if not result.gap <= max(settings.eps, ROUNDING_GAP):
+        _warn_of_gap(result.gap)
+    return result
+
+
+def wasserstein(
+    x: ArrayLike,
+    y: ArrayLike,
+    a: ArrayLike | None = None,
+    b: ArrayLike | None = None,
+    **options: Any,
+) -> float:
+    """The p-Wasserstein distance: ``solve(x, y, a, b, **options).distance``.
+
+    Example:
+        >>> wasserstein([0, 1], [2, 5], p=1)
+        3.0
+    """
+    return solve(x, y, a, b, **options).distance
 
 
 def wasserstein2(
@@ -72,38 +101,39 @@ def wasserstein2(
     b: ArrayLike | None = None,
     **options: Any,
 ) -> float:
-    """The 2-Wasserstein distance: ``solve(x, y, a, b, **options).distance``."""
+    """The 2-Wasserstein distance: ``wasserstein`` for ``p = 2`` alone."""
+    if options.get("p", 2) != 2:
+        raise ValueError(f"wasserstein2 has p = 2, not {options['p']!r}; use rms_ot.wasserstein")
     return solve(x, y, a, b, **options).distance
 
 
-def solve_matrix(
-    matrix: NDArray[Any],
-    x: ArrayLike,
-    y: ArrayLike,
-    a: ArrayLike | None,
-    b: ArrayLike | None,
-    *,
-    threads: int | None = None,
-) -> Transport:
-    """Private: the exact optimum for a finite float32 or float64 matrix.
-
-    ``x`` and ``y`` only guide the solve. It is fast when the matrix is close to their squared
-    distances, up to a positive scale and to row and column constants.
-    """
-    from rms_ot.multiscale.matrix import solve_guided
-
-    settings = check_options(0.0, "multiscale", 0, threads)
-    problem, _ = to_safe_units(clean_problem(x, y, a, b, 0.0))
-    solution, size = solve_guided(matrix, problem, settings)
-    # With entries of both signs the cost may be near zero, so the gap is judged by their size.
-    unproven = solution.certificate.cost - solution.certificate.lower_bound
-    if unproven > ROUNDING_GAP * size:
-        _warn_of_gap(unproven / size if size else math.inf)
-    return Transport(solution, problem.is_assignment)
+def solve_matrix(problem: MatrixProblem, threads: int | None = None) -> Solution:
+    """Private: the exact optimum for a matrix, in which ``+inf`` forbids a pair."""
+    solution, unproven = multiscale.solve_matrix(
+        problem, check_options(0.0, METHODS[0], 0, threads)
+    )
+    if unproven > ROUNDING_GAP:
+        _warn_of_gap(unproven)
+    return solution
 
 
-def check_options(eps: float, method: str, seed: int, threads: int | None) -> Settings:
+def check_options(
+    eps: float, method: str, seed: int, threads: int | None, p: float = 2, metric: str = "euclidean"
+) -> Settings:
     """Private: the options as settings, or a ``ValueError``."""
+    if (
+        isinstance(p, bool)
+        or not isinstance(p, int | float | numbers.Real)
+        or not 1 <= p < math.inf
+    ):
+        raise ValueError(f"p must be a finite number, 1 or more, not {p!r}")
+    if not isinstance(metric, str) or metric not in METRICS:
+        raise ValueError(f"metric must be 'euclidean' or 'cityblock', not {metric!r}")
+    if method == "quadtree" and (p, metric) != SQUARED:
+        raise ValueError(
+            f"method='quadtree' takes only p=2 and metric='euclidean', not p={p!r} and "
+            f"metric={metric!r}; the default method='multiscale' takes any"
+        )
     if not isinstance(eps, float | numbers.Real) or not 0 <= eps < math.inf:
         raise ValueError(f"eps must be a finite number, 0 or more (0 is exact), not {eps!r}")
     if method not in METHODS:
@@ -131,17 +161,10 @@ def _progress_bar() -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(max(0.0, min(share, 1.0) - bar.n))
 
 
-def _result(solution: Solution, problem: Problem, eps: float) -> Transport:
-    result = Transport(solution, problem.is_assignment)
-    if not result.gap <= max(eps, ROUNDING_GAP):
-        _warn_of_gap(result.gap)
-    return result
-
-
 def _warn_of_gap(gap: float) -> None:
     warnings.warn(
         f"float64 proves this cost only to a relative gap of {gap:.2g}: it is tiny beside the "
         "distances between the points. It may be off by that much.",
         AccuracyWarning,
-        stacklevel=4,
+        stacklevel=3,
     )

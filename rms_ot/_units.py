@@ -1,48 +1,71 @@
-"""Keeping squared distances within the range of float64, by scaling that rounds nothing."""
+"""Keeping costs within the range of float64, by scaling lengths with a power of two."""
 
 import math
 import warnings
+from fractions import Fraction
 
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._problem import Certificate, Problem
+from rms_ot._problem import Certificate, Problem, Solution
 from rms_ot._result import AccuracyWarning
 from rms_ot.runtime.jit import kernel
 
-_SAFE = 2.0**40  # spreads between its inverse and itself need no scaling
+_SAFE_OCTAVES = 80  # largest costs within this many powers of two of 1 need no scaling
+_LARGEST_COST = 1e300
 _SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
 
 
 def to_safe_units(problem: Problem) -> tuple[Problem, int]:
     """The problem with its lengths divided by ``2**exponent``, and that exponent."""
-    spread = _spread(problem.x, problem.y)
-    if 1 / _SAFE < spread < _SAFE or spread == 0.0:
+    spread, (p, metric), dimension = (
+        _spread(problem.x, problem.y),
+        problem.ground,
+        problem.x.shape[1],
+    )
+    if spread == 0.0:
         return problem, 0
-    if spread > 1e150:
+    if p * math.log2(spread) > math.log2(_LARGEST_COST):
         raise ValueError(
-            f"the points span {spread:.3g}, so their squared distances overflow; rescale x and y"
+            f"the points span {spread:.3g}, so their distances overflow at the power {p:g}; "
+            "rescale x and y"
         )
-    exponent = math.frexp(spread)[1]
+    # No two points are further apart than 2**exponent.
+    exponent = math.frexp(2.0 * spread * (dimension if metric == "cityblock" else dimension**0.5))[
+        1
+    ]
+    if abs(exponent) * max(p, 2.0) < _SAFE_OCTAVES:
+        return problem, 0
     # Scaling up could overflow a coordinate that is large but the same everywhere.
     constant = (problem.x == problem.x[0]).all(axis=0) & (problem.y == problem.x[0]).all(axis=0)
-    x, y = (np.ldexp(np.where(constant, 0.0, p), -exponent) for p in (problem.x, problem.y))
+    x, y = (np.ldexp(np.where(constant, 0.0, points), -exponent) for points in problem[:2])
     return problem._replace(x=x, y=y), exponent
 
 
-def from_safe_units(certificate: Certificate, exponent: int) -> Certificate:
-    """The certificate in the caller's units."""
+def from_safe_units(solution: Solution, problem: Problem, exponent: int) -> Solution:
+    """The solution in the caller's units."""
+    certificate = solution.certificate
+    lowest = certificate.cost
     if exponent != 0:
+        whole, part = divmod(Fraction(problem.ground.p) * exponent, 1)
+        whole, factor = max(-4000, min(int(whole), 4000)), 2.0 ** float(part)
         with np.errstate(over="ignore"):
-            cost, bound = np.ldexp([certificate.cost, certificate.lower_bound], 2 * exponent)
-        if certificate.cost > 0.0 and cost < _SMALLEST_NORMAL:
-            message = "the cost is too small for float64 and has lost digits; rescale x and y"
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
-        u, v = (np.ldexp(p, 2 * exponent) for p in (certificate.u, certificate.v))
+            cost, bound, u, v = (np.ldexp(value * factor, whole) for value in certificate)
+        if not (np.isfinite(u).all() and np.isfinite(v).all()):
+            cost = np.float64(math.inf)
         certificate = Certificate(float(cost), float(bound), u, v)
     if not math.isfinite(certificate.cost):
         raise ValueError("the cost overflows float64; rescale the points or the weights")
-    return certificate
+    rows, cols, _ = solution.plan
+    if (
+        min(lowest, certificate.cost) < _SMALLEST_NORMAL
+        and (problem.x[rows] != problem.y[cols]).any()
+    ):
+        message = (
+            "the cost is too small for float64 and has lost digits; rescale x and y, or lower p"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return solution._replace(certificate=certificate) if exponent else solution
 
 
 @kernel

@@ -24,14 +24,19 @@ def clean_problem(
         )
     require_room(len(x) + len(y), eps)
     x, y = _finite(x, "x"), _finite(y, "y")
+    return Problem(x, y, *clean_weights(a, b, len(x), len(y)))
+
+
+def clean_weights(
+    a: ArrayLike | None, b: ArrayLike | None, n: int, m: int
+) -> tuple[Floats, Floats, bool]:
+    """Weights with equal totals, and whether they make an assignment problem."""
     if a is None and b is None:
-        return Problem(x, y, _uniform(len(x)), _uniform(len(y)), len(x) == len(y))
-    (a, a_rounding), (b, b_rounding) = _weights(a, "a", len(x)), _weights(b, "b", len(y))
+        return _uniform(n), _uniform(m), n == m
+    (a, a_rounding), (b, b_rounding) = _weights(a, "a", n), _weights(b, "b", m)
     a_uniform, b_uniform = _is_uniform(a, "a"), _is_uniform(b, "b")
     b = _with_total_of(a, b, max(a_rounding, b_rounding))
-    if len(x) == len(y) and a_uniform and b_uniform:
-        return Problem(x, y, a, a, True)
-    return Problem(x, y, a, b, False)
+    return (a, a, True) if n == m and a_uniform and b_uniform else (a, b, False)
 
 
 def _numbers(values: Any, name: str) -> NDArray[Any]:
@@ -61,11 +66,8 @@ def _shaped_points(values: ArrayLike, name: str) -> NDArray[Any]:
         raise ValueError(f"{name} has shape {points.shape}; give one row a point, as (n, d)")
     if len(points) == 0:
         raise ValueError(f"{name} is empty; give at least one point")
-    if not 1 <= points.shape[1] <= 3:
-        raise ValueError(
-            f"{name} has shape {points.shape}, but points must have 1, 2 or 3 coordinates. "
-            "Transpose it if its points are columns; for more coordinates use rms_ot.emd2."
-        )
+    if points.shape[1] == 0:
+        raise ValueError(f"{name} has shape {points.shape}; give each point at least 1 coordinate")
     return points
 
 

@@ -11,31 +11,57 @@ def as_points(values):
     return values.reshape(len(values), -1)
 
 
-def cost_matrix(x, y):
-    """Squared distances from float64 differences."""
+def _costs(offsets, p, metric):
+    """From float64 differences, with the coordinates along the first axis."""
+    if metric == "cityblock":
+        return sum(map(np.abs, offsets)) ** p
+    return sum(map(np.square, offsets)) ** (p / 2)
+
+
+def cost_matrix(x, y, p=2, metric="euclidean"):
     x, y = as_points(x), as_points(y)
-    return sum((x[:, None, axis] - y[None, :, axis]) ** 2 for axis in range(x.shape[1]))
+    return _costs((x[:, None, axis] - y[None, :, axis] for axis in range(x.shape[1])), p, metric)
 
 
-def assignment_cost(x, y):
+def assignment_cost(x, y, **ground):
     """SciPy's optimum for equal sizes and uniform weights."""
-    costs = cost_matrix(x, y)
+    costs = cost_matrix(x, y, **ground)
     return math.fsum(costs[linear_sum_assignment(costs)]) / len(costs)
 
 
-def pot_cost(x, y, a=None, b=None):
+def pot_cost(x, y, a=None, b=None, **ground):
     """POT's optimum. Trustworthy only for points and weights of ordinary scale."""
     import ot
 
     a, b = weights_or_uniform(a, len(x)), weights_or_uniform(b, len(y))
-    return ot.emd2(a, b, cost_matrix(x, y), numItermax=10**9)
+    return ot.emd2(a, b, cost_matrix(x, y, **ground), numItermax=10**9)
 
 
 def weights_or_uniform(weights, count):
     return np.full(count, 1 / count) if weights is None else np.asarray(weights, dtype=np.float64)
 
 
-def check_proof(result, x, y, a=None, b=None, eps=0.0):
+def _check_marginals(rows, cols, mass, a, b):
+    assert (mass >= 0).all()
+    for index, weights in ((rows, a), (cols, b)):
+        sums = np.bincount(index, mass, len(weights))
+        np.testing.assert_allclose(sums, weights, rtol=1e-10, atol=1e-14 * a.sum())
+
+
+def check_matrix_proof(solution, matrix, a, b, is_proven=True):
+    """The same for a matrix, whose gap is judged beside the size of the entries that are used."""
+    (rows, cols, mass), (cost, _, u, v), _ = solution
+    matrix = matrix.astype(np.float64)
+    _check_marginals(rows, cols, mass, a, b)
+    size = math.fsum(mass * np.abs(matrix[rows, cols])) or max(0, -matrix.min())
+    assert math.isfinite(size)
+    assert abs(cost - math.fsum(mass * matrix[rows, cols])) <= 1e-13 * size
+    assert (u[:, None] + v <= matrix).all()
+    if is_proven:
+        assert abs(cost - math.fsum(np.concatenate([a * u, b * v]))) <= 2e-9 * size
+
+
+def check_proof(result, x, y, a=None, b=None, eps=0.0, p=2, metric="euclidean"):
     """Check by brute force the marginals, the cost, dual feasibility, the bound and any gap."""
     x, y = as_points(x), as_points(y)
     a, b = weights_or_uniform(a, len(x)), weights_or_uniform(b, len(y))
@@ -43,17 +69,14 @@ def check_proof(result, x, y, a=None, b=None, eps=0.0):
     plan, (u, v) = result.plan, result.potentials
 
     assert plan.shape == (len(x), len(y))
-    assert (plan.data >= 0).all()
-    for index, weights in ((plan.row, a), (plan.col, b)):
-        sums = np.bincount(index, plan.data, len(weights))
-        np.testing.assert_allclose(sums, weights, rtol=1e-10, atol=1e-14 * a.sum())
-    paid = math.fsum(plan.data * ((x[plan.row] - y[plan.col]) ** 2).sum(axis=1))
+    _check_marginals(plan.row, plan.col, plan.data, a, b)
+    paid = math.fsum(plan.data * _costs((x[plan.row] - y[plan.col]).T, p, metric))
     assert math.isclose(result.cost, paid, rel_tol=1e-13)
 
     assert np.isfinite(u).all() and np.isfinite(v).all()
     for start in range(0, len(x), 256):
         rows = slice(start, start + 256)
-        assert (u[rows, None] + v <= cost_matrix(x[rows], y)).all()
+        assert (u[rows, None] + v <= cost_matrix(x[rows], y, p, metric)).all()
     terms = np.concatenate([a * u, b * v])
     assert abs(result.lower_bound - math.fsum(terms)) <= (
         1e-14 * np.abs(terms).sum() + 2 * max(0, math.fsum(terms) - result.cost)

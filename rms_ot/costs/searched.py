@@ -1,30 +1,36 @@
-"""Squared distances between two clouds, searched through their trees."""
+"""Costs between points of 1 to 3 coordinates, searched through their trees."""
 
-from collections import Counter
 from functools import cached_property
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.flow.arcs import NOISE, Flow, Pairs, found_pairs, join
-from rms_ot.geometry.certificate import squared_distances
-from rms_ot.geometry.search import Best, best_points
-from rms_ot.geometry.tree import Tree, build, fit
+from rms_ot._problem import Ground
+from rms_ot.costs.protocol import Workshop
+from rms_ot.flow.arcs import NOISE, Pairs, found_pairs, join
+from rms_ot.geometry.bowls import fit
+from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of, tree_law
+from rms_ot.geometry.ranking import Best
+from rms_ot.geometry.search import best_points, least_values
+from rms_ot.geometry.tree import Tree, build
 
 _CANDIDATES = 8  # for each row and each column, at the start of a level
 _PRICED = 3  # for each row, in a pricing round
 _CELL = 8
 
 
-class PointCosts:
+class SearchedCosts:
     """The costs of one level. Both clouds are in k-d order."""
 
-    def __init__(self, x: Floats, y: Floats, threads: int, counts: Counter[str]) -> None:
+    is_signed = False
+
+    def __init__(self, x: Floats, y: Floats, ground: Ground, workshop: Workshop) -> None:
         self.shape = (len(x), len(y))
         self.x, self.y = x, y
-        self._threads, self._counts = threads, counts
-        # Potentials known to be feasible together, from the last pricing round.
-        self._proven_u, self._proven_v = np.full(len(x), -np.inf), np.full(len(y), -np.inf)
+        self._ground, self._law = ground, tree_law(ground, x.shape[1])
+        self._threads, self._counts = workshop
+        self.rounding = law_of(ground, x.shape[1]).rounding
+        self._proven: tuple[Floats, Floats] | None = None  # feasible, from the last pricing round
 
     @cached_property
     def x_tree(self) -> Tree:
@@ -34,11 +40,17 @@ class PointCosts:
     def y_tree(self) -> Tree:
         return build(self.y)
 
-    def is_lowest_possible(self, paid: Floats) -> bool:
-        return not paid.any()
-
     def of(self, rows: Ints, cols: Ints) -> Floats:
-        return squared_distances(self.x, self.y, rows, cols)
+        return pair_costs(self.x, self.y, rows, cols, self._ground)
+
+    def table(self) -> Floats:
+        return cost_table(self.x, panels_of(self.y), law_of(self._ground, self.x.shape[1]))
+
+    def least_by_row(self, v: Floats, slack: float) -> Floats:
+        return least_values(self.y_tree, self._law, v, self.x, slack, self._threads)
+
+    def least_by_column(self, u: Floats, slack: float) -> Floats:
+        return least_values(self.x_tree, self._law, u, self.y, slack, self._threads)
 
     def candidates(self, v: Floats, tolerance: float) -> tuple[Floats, Floats, list[Pairs]]:
         """From a guess ``v``: better guesses ``u`` and ``v``, and each point's cheapest arcs."""
@@ -54,11 +66,13 @@ class PointCosts:
         limit = u - (tolerance + NOISE * np.abs(u))
         feasible = limit - tolerance
         # While no v has risen, a row needs another look only if its own u has.
-        stale = feasible > self._proven_u if (v <= self._proven_v).all() else np.ones(len(u), bool)
+        stale = np.ones(len(u), bool)
+        if self._proven is not None and (v <= self._proven[1]).all():
+            stale = feasible > self._proven[0]
         rows = np.flatnonzero(stale).astype(np.int32)
         best = self._search(self.y_tree, v, self.x[rows], _PRICED, limit[rows], tolerance)
         feasible[rows] = best.value[:, 0] - tolerance
-        self._proven_u, self._proven_v = feasible, v
+        self._proven = feasible, v
         pairs = found_pairs(rows, best.points)
         if len(pairs.rows) * 16 > len(u):
             # Many rows may want the same few columns; the columns' own choices spread the arcs.
@@ -72,13 +86,6 @@ class PointCosts:
         best = self._search(self.y_tree, None, self.x[rows], _CANDIDATES, None, tolerance)
         return feasible, join(pairs, found_pairs(rows, best.points))
 
-    def widen(self, u: Floats, v: Floats, flow: Flow, tolerance: float) -> Pairs:
-        # On thin clouds the cheapest arcs leave gaps; arcs to the neighbours' partners span them.
-        neighbours = (
-            Pairs(np.clip(flow.rows + side, 0, len(u) - 1), flow.cols) for side in (-1, 1)
-        )
-        return join(*self.candidates(v, tolerance)[2], *neighbours)
-
     def _search(
         self,
         tree: Tree,
@@ -90,5 +97,5 @@ class PointCosts:
     ) -> Best:
         self._counts["searches"] += len(queries)
         if potential is not None:
-            fit(tree, potential)
-        return best_points(tree, queries, count, limit, slack, self._threads)
+            fit(tree, potential, self._law)
+        return best_points(tree, self._law, queries, count, limit, slack, self._threads)

@@ -10,6 +10,7 @@ from rms_ot.runtime.parallel import checkpoint
 
 # Potentials are good to this share of their size, so smaller reduced costs mean nothing.
 NOISE = 2.0**-48
+_SCATTER = np.uint32(2654435761)  # 2**32 over the golden ratio
 
 
 class Pairs(NamedTuple):
@@ -38,6 +39,15 @@ class Flow(NamedTuple):
         return Flow(self.cols, self.rows, self.amount)
 
 
+class Optimum(NamedTuple):
+    """An optimal flow and the cost of each of its arcs, with feasible potentials."""
+
+    flow: Flow
+    paid: Floats
+    u: Floats
+    v: Floats
+
+
 class Graph(NamedTuple):
     """Distinct arcs, by row. Rows are in k-d order, so neighbouring arcs are near in space."""
 
@@ -56,6 +66,11 @@ def is_violated(reduced: float, u: float, v: float, tolerance: float) -> bool:
 def join(*parts: Pairs) -> Pairs:
     """All the arcs of the parts."""
     return Pairs(*(np.concatenate(column, dtype=np.int32) for column in zip(*parts, strict=True)))
+
+
+def scattered(items: Ints) -> Ints:
+    """The items in a fixed order in which each is far from the last."""
+    return items[np.argsort(np.arange(len(items), dtype=np.uint32) * _SCATTER)]
 
 
 def found_pairs(queries: Ints, index: Ints) -> Pairs:

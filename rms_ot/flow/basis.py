@@ -20,14 +20,14 @@ from rms_ot.flow.tour import Tour, put, reset
 from rms_ot.runtime.jit import inline_step, kernel, signed
 from rms_ot.runtime.sums import two_sum
 
-_NODE = np.dtype([("parent", "i4"), ("size", "i4")])
+NODE = np.dtype([("parent", "i4"), ("size", "i4")])
 
 
 class Basis(NamedTuple):
     """Each node but the root owns the edge to its parent."""
 
     sources: int
-    nodes: Any  # _NODE: the parent and the subtree's size, which are all that a climb reads
+    nodes: Any  # NODE: the parent and the subtree's size, which are all that a climb reads
     flow: Ints  # by node: the flow on its edge
     edge: Ints  # by node: its edge's number
     cost: Floats  # by edge number
@@ -44,34 +44,35 @@ def plant(flow: Flow, cost: Floats, anchors: Floats, sinks: int) -> Basis:
     count = len(anchors) + sinks
     basis = Basis(
         len(anchors),
-        np.empty(count + 1, _NODE),
+        np.empty(count + 1, NODE),
         np.zeros(count, np.int64),
-        np.arange(count, dtype=np.int32),
+        np.empty(count, np.int32),
         np.empty(count),
     )
-    degree = np.zeros(count, np.int32)
-    # Never peel the source of the largest flow: anchored at a far, light point instead, its
-    # whole part would get huge potentials.
-    degree[flow.rows[flow.amount.argmax()]] = 2
-    _plant(basis, flow, cost, anchors, degree, np.zeros(count, np.int32))
+    grow_from(basis, flow, cost, anchors, np.zeros(count, np.int32), np.zeros(count, np.int32))
     return basis
 
 
 @kernel
-def _plant(
+def grow_from(
     basis: Basis, flow: Flow, cost: Floats, anchors: Floats, degree: Ints, xor: Ints
 ) -> None:
     """Peel leaves off the forest. The XOR of a leaf's remaining arcs is its one arc."""
     nodes, root = basis.nodes, len(degree)
-    for node in range(root + 1):
-        nodes[node].parent, nodes[node].size = root, 1
-    nodes[root].size = root + 1
+    for node in range(root):
+        nodes[node].parent, nodes[node].size, basis.edge[node] = root, 1, node
+    nodes[root].parent, nodes[root].size = root, root + 1
     for source in range(basis.sources):
         basis.cost[source] = anchors[source]
+    largest = 0
     for arc in range(len(cost)):
+        largest = arc if flow.amount[arc] > flow.amount[largest] else largest
         for node in (signed(flow.rows[arc]), basis.sources + flow.cols[arc]):
             degree[node] += 1
             xor[node] ^= arc
+    # Never peel the source of the largest flow: anchored at a far, light point instead, its
+    # whole part would get huge potentials.
+    degree[flow.rows[largest]] += 2
     for leaf in range(root):
         while degree[leaf] == 1:
             arc = xor[leaf]

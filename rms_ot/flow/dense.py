@@ -1,133 +1,139 @@
-"""Assignment over all pairs: small inputs, and the coarsest level of large ones.
+"""Solving over all pairs: small inputs, and the coarsest level of large ones.
 
-Shortest augmenting paths on the full matrix, eight entries at a time. Up to a few hundred points
-this beats building trees and graphs.
+Up to a few hundred points a side, reading whole rows eight entries at a time beats building trees
+and graphs. A *table* is a matrix whose rows are padded to whole lanes with any finite values.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.flow.dense_costs import DenseCosts
-from rms_ot.runtime.jit import inline_step, kernel, step
-from rms_ot.runtime.lanes import (
-    WIDTH,
-    equal,
-    first_lane,
-    greater,
-    lane_value,
-    least,
-    lesser,
-    load,
-    spread,
-    store,
-    where_below,
-)
+from rms_ot.flow import dense_matching, dense_simplex
+from rms_ot.flow.arcs import Optimum
+from rms_ot.runtime.jit import inline_step, kernel
+from rms_ot.runtime.lanes import WIDTH, least, lesser, load, magnitude, spread, store, total
 from rms_ot.runtime.sums import ROUNDING
 
-SIZE_LIMIT = 320
+_MOST_PAIRS = 320 * 320
+_MOST_POINTS = 4096
 
-# Rows of the work table, which has a column for each sink.
-_V, _OPEN_V, _DISTANCE, _FINAL, _REACHED_FROM, _OWNER, _U, _ROWS = range(8)
-_FREE = -1
-
-
-class Assignment(NamedTuple):
-    """An optimal matching and the cost of each of its arcs, with feasible potentials."""
-
-    mate: Ints
-    paid: Floats
-    u: Floats
-    v: Floats
+# Rows of the table of guesses, which has a column for each sink.
+_CHOSEN, _SHARE, _FLAT, _MEANS, _ROUND, _ROWS = range(6)
 
 
-def assign(costs: DenseCosts, guess: bool = True) -> Assignment:
-    """Find the best matching. Without the ``guess`` it is slower, but potentials stay small."""
-    count, width = costs.matrix.shape
-    table, mate = np.zeros((_ROWS, width)), np.empty(count, np.int32)
-    if guess:
-        table[_V] = costs.guess
-    _assign(costs.matrix, table, mate)
-    return Assignment(mate, table[_FINAL, :count], table[_U, :count], table[_V, :count])
+def suits(rows: int, cols: int) -> bool:
+    """Whether a problem of this shape is best solved here."""
+    return rows * cols <= _MOST_PAIRS and rows + cols <= _MOST_POINTS
+
+
+def solve(
+    table: Floats, a: Ints, b: Ints, is_matching: bool, rounding: float, guess: bool = True
+) -> Optimum:
+    """The optimum between integer masses, which a matching takes to be 1.
+
+    The potentials stay feasible if each cost is too high by the share ``rounding``. Without the
+    ``guess`` the solve is slower, but they stay small.
+    """
+    guesses = np.zeros((_ROWS, table.shape[1]))
+    _guess_potentials(table, a, b, guesses, guess)
+    v = guesses[_CHOSEN]
+    flow = dense_matching.match(table, v) if is_matching else dense_simplex.pivot(table, a, b, v)
+    paid, u = np.empty(len(flow.rows)), np.empty(len(a))
+    _complete(table, flow.rows, flow.cols, rounding, paid, u, v, len(b))
+    return Optimum(flow, paid, u, v[: len(b)])
 
 
 @kernel
-def _assign(costs: Floats, table: Floats, mate: Ints) -> None:
-    count = len(costs)
-    for sink in range(count):
-        mate[sink] = table[_OWNER, sink] = _FREE
-    for sink in range(count, table.shape[1]):
-        table[_V, sink] = -math.inf  # padding is never reached
-    for turn in range(count):
-        source = turn * 1_000_003 % count  # scattered, in case the points are sorted
-        _flip_path(table, mate, _search(costs, table, source))
-    for source in range(count):
-        table[_U, source] = _lowest_value(costs, table, source)
-        table[_FINAL, source] = costs[source, mate[source]]
+def _guess_potentials(table: Floats, a: Ints, b: Ints, guesses: Floats, wanted: bool) -> None:
+    """Choose the best of three guesses by dual value. Sinks without mass get minus infinity."""
+    mass = 0.0
+    for sink in range(len(b)):
+        mass += b[sink]
+    for sink in range(len(b)):
+        guesses[_SHARE, sink] = b[sink] / mass
+    if wanted:
+        _fill_guesses(table, a, mass, guesses)
+    for sink in range(table.shape[1]):
+        if guesses[_SHARE, sink] == 0.0:
+            guesses[_FLAT, sink] = guesses[_MEANS, sink] = guesses[_ROUND, sink] = -math.inf
+    best, highest = _FLAT, -math.inf
+    for kind in range(_FLAT, _ROWS if wanted else _FLAT):
+        dual = 0.0
+        for sink in range(len(b)):
+            dual += b[sink] * guesses[kind, sink] if b[sink] else 0.0
+        for source in range(len(a)):
+            dual += a[source] * _lowest_value(table, source, guesses[kind], 0.0)
+        if dual > highest:
+            best, highest = kind, dual
+    for sink in range(table.shape[1]):
+        guesses[_CHOSEN, sink] = guesses[best, sink]
 
 
 @inline_step
-def _search(costs: Floats, table: Floats, source: int) -> int:
-    """Dijkstra to the nearest free sink, which is returned. Updates the potentials."""
-    width = table.shape[1]
-    for start in range(0, width, WIDTH):
-        store(table, _OPEN_V * width + start, load(table, _V * width + start))
-        store(table, _DISTANCE * width + start, spread(math.inf))
-        store(table, _FINAL * width + start, spread(math.inf))
-    base = 0.0
-    while True:
-        sink = _relax(costs, table, source, base)
-        distance = table[_DISTANCE, sink]
-        if table[_OWNER, sink] == _FREE:
-            break
-        # A visited sink is closed by making every further offer infinite.
-        table[_FINAL, sink], table[_DISTANCE, sink] = distance, math.inf
-        table[_OPEN_V, sink] = -math.inf
-        source = int(table[_OWNER, sink])
-        base = distance - (costs[source, sink] - table[_V, sink])
-    for start in range(0, width, WIDTH):
-        fall = greater(distance - load(table, _FINAL * width + start), 0.0)
-        store(table, _V * width + start, load(table, _V * width + start) - fall)
-    return sink
+def _fill_guesses(table: Floats, a: Ints, mass: float, guesses: Floats) -> None:
+    """The columns' means, and the potentials that would be right for round Gaussians.
+
+    Less its row and column means, a table of squared distances is ``-2 x.y`` for the centred
+    clouds, so each column's scatter measures ``|y|**2``.
+    """
+    shares, means, scatter = guesses[_SHARE], guesses[_MEANS], guesses[_ROUND]
+    width = len(shares)
+    for source in range(len(a)):
+        for start in range(0, width, WIDTH):
+            part = load(table, source * width + start) * (a[source] / mass)
+            store(means, start, load(means, start) + part)
+    overall = _mean(means, shares)
+    for source in range(len(a)):
+        level, share = _mean(table[source], shares) - overall, a[source] / mass
+        for start in range(0, width, WIDTH):
+            centred = load(table, source * width + start) - level - load(means, start)
+            store(scatter, start, load(scatter, start) + centred * centred * share)
+    typical = math.sqrt(2.0 * _mean(scatter, shares))
+    for sink in range(width):
+        means[sink] -= overall
+        scatter[sink] = means[sink] - (scatter[sink] / typical if 0.0 < typical < math.inf else 0.0)
 
 
 @inline_step
-def _relax(costs: Floats, table: Floats, source: int, base: float) -> int:
-    """Offer every open sink a path through ``source``; return the nearest open sink."""
-    width = table.shape[1]
-    nearest, nearest_start = spread(math.inf), spread(0.0)
-    starts = spread(0.0)
-    for start in range(0, width, WIDTH):
-        offers = load(costs, source * width + start) - load(table, _OPEN_V * width + start) + base
-        known = load(table, _DISTANCE * width + start)
-        origins = where_below(offers, known, source, load(table, _REACHED_FROM * width + start))
-        known = lesser(offers, known)
-        store(table, _DISTANCE * width + start, known)
-        store(table, _REACHED_FROM * width + start, origins)
-        nearest_start = where_below(known, nearest, starts, nearest_start)
-        nearest = lesser(known, nearest)
-        starts += WIDTH
-    lane = first_lane(equal(nearest, least(nearest)))
-    return int(lane_value(nearest_start, lane)) + lane
-
-
-@step
-def _flip_path(table: Floats, mate: Ints, sink: int) -> None:
-    while sink != _FREE:
-        source = int(table[_REACHED_FROM, sink])
-        table[_OWNER, sink] = source
-        mate[source], sink = sink, mate[source]
+def _mean(values: Floats, shares: Floats) -> float:
+    sums = spread(0.0)
+    for start in range(0, len(shares), WIDTH):
+        sums += load(values, start) * load(shares, start)
+    return total(sums)
 
 
 @inline_step
-def _lowest_value(costs: Floats, table: Floats, source: int) -> float:
-    """The c-transform of ``v`` at a source, rounded down."""
-    width, lowest = table.shape[1], spread(math.inf)
-    for start in range(0, width, WIDTH):
-        row, v = load(costs, source * width + start), load(table, _V * width + start)
-        size = greater(row, 0.0 - row) + greater(v, 0.0 - v)
-        # Padding gives NaN here, which ``lesser`` passes over.
-        lowest = lesser(row - v - size * (0.5 * ROUNDING), lowest)
+def _lowest_value(table: Floats, source: int, v: Floats, rounding: float) -> float:
+    """The c-transform of ``v`` at a source, with each cost lowered by a share of its size."""
+    lowest = spread(math.inf)
+    for start in range(0, len(v), WIDTH):
+        costs = load(table, source * len(v) + start)
+        lowest = lesser(costs - magnitude(costs) * rounding - load(v, start), lowest)
     return least(lowest)
+
+
+@kernel
+def _complete(
+    table: Floats,
+    rows: Ints,
+    cols: Ints,
+    rounding: float,
+    paid: Floats,
+    u: Floats,
+    v: Floats,
+    sinks: int,
+) -> None:
+    """Read the arcs' costs, and give ``u`` and the massless sinks their largest feasible values."""
+    for arc in range(len(rows)):
+        paid[arc] = table[rows[arc], cols[arc]]
+    for source in range(len(u)):
+        lowest = _lowest_value(table, source, v, rounding)
+        u[source] = lowest - 0.25 * ROUNDING * abs(lowest)
+    for sink in range(sinks):
+        if v[sink] == -math.inf:
+            lowest = math.inf
+            for source in range(len(u)):
+                cost = table[source, sink]
+                lowest = min(lowest, cost - abs(cost) * rounding - u[source])
+            v[sink] = lowest - 0.25 * ROUNDING * abs(lowest)

@@ -5,53 +5,83 @@ import math
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._problem import Plan, Problem
+from rms_ot._problem import AnyProblem, Plan
 from rms_ot.flow.arcs import Flow, group_by
+from rms_ot.runtime.jit import kernel
 
 _TOTAL = 2**61
 
 
-def integer_masses(problem: Problem) -> tuple[Ints, Ints]:
+def integer_masses(problem: AnyProblem) -> tuple[Ints, Ints]:
     """Integer masses with equal totals, zero exactly where the weights are."""
     if problem.is_assignment:
         return (np.ones(len(problem.a), np.int64),) * 2
-    a, b = _as_multiples(problem.a), _as_multiples(problem.b)
-    if a is not None and b is not None:
-        a_total, b_total = int(a.sum()), int(b.sum())
-        common = math.lcm(a_total, b_total)
-        if common <= _TOTAL:
-            a *= common // a_total
-            b *= common // b_total
-            return a, b
-    # A power of two scales without rounding, so parts that balance exactly still do.
-    scale = math.ldexp(_TOTAL, -math.frexp(problem.a.sum())[1])
-    a, b = (np.ceil(weights * scale).astype(np.int64) for weights in (problem.a, problem.b))
-    b[b.argmax()] += a.sum() - b.sum()
+    a, b = np.empty(len(problem.a), np.int64), np.empty(len(problem.b), np.int64)
+    a_total = _count_multiples(problem.a, a)
+    b_total = a_total and _count_multiples(problem.b, b)
+    if 0 < (common := math.lcm(a_total, b_total)) <= _TOTAL:
+        a *= common // a_total
+        b *= common // b_total
+    else:
+        # A power of two scales without rounding, so parts that balance exactly still do.
+        scale = math.ldexp(_TOTAL, -math.frexp(np.add.reduce(problem.a))[1])
+        shortfall = _round_up(problem.a, scale, a) - _round_up(problem.b, scale, b)
+        b[b.argmax()] += shortfall
     return a, b
 
 
-def _as_multiples(weights: Floats) -> Ints | None:
-    """Counts, if the weights are multiples of the smallest up to rounding, as in a histogram."""
-    unit = weights.min(where=weights > 0, initial=np.inf)
-    if weights.max() > unit * 2**24:
-        return None
-    ratios = weights / unit
-    counts = np.rint(ratios)
-    ratios -= counts
-    return counts.astype(np.int64) if (np.abs(ratios) <= counts * 2.0**-51).all() else None
+@kernel
+def _count_multiples(weights: Floats, counts: Ints) -> int:
+    """The total count, if the weights are multiples of the smallest as in a histogram; else 0."""
+    unit, whole = math.inf, 0
+    for weight in weights:
+        unit = weight if 0.0 < weight < unit else unit
+    for index in range(len(weights)):
+        ratio = weights[index] / unit
+        count = np.rint(ratio)
+        if ratio > 2**24 or abs(ratio - count) > count * 2.0**-51:
+            return 0
+        counts[index] = count
+        whole += counts[index]
+    return whole
 
 
-def as_plan(problem: Problem, flow: Flow, a: Ints, b: Ints) -> Plan:
-    """Turn a flow between the integer masses ``a`` and ``b`` into a plan between the weights.
+@kernel
+def _round_up(weights: Floats, scale: float, masses: Ints) -> int:
+    whole = 0
+    for index in range(len(weights)):
+        masses[index] = np.ceil(weights[index] * scale)
+        whole += masses[index]
+    return whole
 
-    Each entry is a share of its lighter end, which is the end that rounding changed the most.
-    """
-    rows, cols, amount = flow
+
+def as_plan(problem: AnyProblem, flow: Flow, a: Ints, b: Ints) -> Plan:
+    """Turn a flow between the integer masses ``a`` and ``b`` into a plan between the weights."""
     if problem.is_assignment:
-        return Plan(rows, cols, problem.a[rows])
-    row_weight, col_weight = problem.a[rows], problem.b[cols]
-    shares = (amount / a[rows] * row_weight, amount / b[cols] * col_weight)
-    return Plan(rows, cols, np.where(row_weight <= col_weight, *shares))
+        return Plan(flow.rows, flow.cols, problem.a.copy())
+    mass = np.empty(len(flow.rows))
+    _weigh_arcs(*flow, a, b, problem.a, problem.b, mass)
+    return Plan(flow.rows, flow.cols, mass)
+
+
+@kernel
+def _weigh_arcs(
+    rows: Ints,
+    cols: Ints,
+    amount: Ints,
+    a: Ints,
+    b: Ints,
+    a_weight: Floats,
+    b_weight: Floats,
+    mass: Floats,
+) -> None:
+    """Each entry is a share of its lighter end, which is the end that rounding changed the most."""
+    for arc in range(len(rows)):
+        row, col = rows[arc], cols[arc]
+        if a_weight[row] <= b_weight[col]:
+            mass[arc] = amount[arc] / a[row] * a_weight[row]
+        else:
+            mass[arc] = amount[arc] / b[col] * b_weight[col]
 
 
 def north_west_corner(first: Ints, second: Ints) -> Flow:

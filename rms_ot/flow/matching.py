@@ -14,7 +14,7 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.flow import heap as heaps
-from rms_ot.flow.arcs import Flow, Graph, is_violated
+from rms_ot.flow.arcs import Flow, Graph, is_violated, scattered
 from rms_ot.flow.heap import Heap, drop_least, push
 from rms_ot.runtime.jit import inline_step, kernel, signed
 from rms_ot.runtime.lanes import first_lane, prefetch
@@ -25,7 +25,6 @@ _SINK = np.dtype(
 )
 _FREE = -1
 _MASK_BITS = 60
-_SCATTER = np.uint32(2654435761)  # 2**32 over the golden ratio
 _VISITS_PER_SLICE = 500_000
 
 
@@ -82,7 +81,7 @@ class Matcher:
 
     def _augment(self, graph: Graph, free: Ints, tolerance: float) -> None:
         # In spatial order, each search would push a growing shortfall ahead of the next.
-        free = free[np.argsort(np.arange(len(free), dtype=np.uint32) * _SCATTER)]
+        free = scattered(free)
         count, arcs = len(self._mate), len(graph.cost)
         seen, level, beyond = (np.empty(size + 1, np.int32) for size in (count, count, arcs))
         scratch = _Scratch(seen, level, beyond, heaps.allocate(arcs))

@@ -8,14 +8,13 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot.flow import tour as tours
 from rms_ot.flow.arcs import NOISE, Flow, Graph, is_violated
 from rms_ot.flow.basis import Basis, element_of, flow_of, lay_tour, plant
+from rms_ot.flow.exchange import exchange
 from rms_ot.flow.tour import Tour, cut, has_room, link, potential, shift, tidy
 from rms_ot.runtime.jit import inline_step, kernel, signed, step
-from rms_ot.runtime.lanes import prefetch
 from rms_ot.runtime.parallel import checkpoint
 
 _WORK_PER_SLICE = 80_000_000  # in arcs scanned, or the like, for one kernel call
 _FIRST_BLOCK, _LARGEST_BLOCK = 2, 32  # in rows
-_UNBOUNDED = np.iinfo(np.int64).max
 
 
 class Simplex:
@@ -101,83 +100,14 @@ def _pivot(
     basis: Basis, tour: Tour, paths: Ints, source: int, sink: int, cost: float, reduced: float
 ) -> int:
     """Bring an arc into the basis; return the length of its cycle."""
-    source_path, sink_path = _trace_cycle(basis, paths, source, sink)
-    # Flow falls on every other edge of each path. Among tied edges, the last in the cycle's
-    # direction from its top must leave, to keep the tree strongly feasible.
-    source_stop, source_room = _bottleneck(basis, source_path, 0)
-    sink_stop, sink_room = _bottleneck(basis, sink_path, 1)
-    amount = min(source_room, sink_room)
-    if sink_room <= source_room:
-        moved, stem, other, parent, change = sink_path, sink_stop + 1, source_path, source, -reduced
-    else:
-        moved, stem, other, parent, change = source_path, source_stop + 1, sink_path, sink, reduced
-    leaving = moved[stem - 1]
-    edge, size = basis.edge[leaving], basis.nodes[leaving].size
-    _push(basis, moved[:stem], 0, amount, 0)
-    _push(basis, moved[stem:], stem, amount, -size)
-    _push(basis, other, 0, amount, size)
-    _turn_over(basis, moved[:stem], parent, amount)
-    basis.cost[edge] = cost
-
+    done = exchange(basis, paths, source, sink, cost)
+    edge, size = basis.edge[done.stem[0]], basis.nodes[done.stem[0]].size
     forward, backward = element_of(basis, edge, True), element_of(basis, edge, False)
-    down, up = (backward, forward) if leaving < basis.sources else (forward, backward)
+    down, up = (backward, forward) if done.stem[-1] < basis.sources else (forward, backward)
     inner, outer = cut(tour, down, up)
     if 2 * size <= len(basis.nodes):
-        shift(tour, inner, change)
+        shift(tour, inner, done.sign * reduced)
     else:
-        shift(tour, outer, -change)
+        shift(tour, outer, -done.sign * reduced)
     link(tour, source, sink, forward, backward)
-    return len(source_path) + len(sink_path)
-
-
-@inline_step
-def _trace_cycle(basis: Basis, paths: Ints, source: int, sink: int) -> tuple[Ints, Ints]:
-    """The nodes from each end up to, but without, their common ancestor."""
-    nodes = basis.nodes
-    left, right = np.uint64(source), np.uint64(sink)
-    left_count = right_count = 0
-    while left != right:
-        one, other = nodes[left], nodes[right]
-        paths[0, np.uint64(left_count)], paths[1, np.uint64(right_count)] = left, right
-        prefetch(nodes, one.parent)
-        prefetch(nodes, other.parent)
-        if one.size < other.size:  # the smaller subtree cannot hold the other node
-            left, left_count = np.uint64(one.parent), left_count + 1
-        else:
-            right, right_count = np.uint64(other.parent), right_count + 1
-    return paths[0, :left_count], paths[1, :right_count]
-
-
-@step
-def _bottleneck(basis: Basis, path: Ints, prefer_top: int) -> tuple[int, int]:
-    """The place and flow of the emptiest edge among those at even places."""
-    place, room = -1, _UNBOUNDED - 1
-    for k in range(0, len(path), 2):
-        flow = basis.flow[np.uint64(path[np.uint64(k)])]
-        if flow < room + prefer_top:
-            place, room = k, flow
-    return place, room
-
-
-@step
-def _push(basis: Basis, path: Ints, place: int, amount: int, growth: int) -> None:
-    """Send flow round the cycle along part of a path, and grow its subtrees."""
-    change = amount if place & 1 else -amount
-    for k in range(len(path)):
-        node = np.uint64(path[k])
-        basis.flow[node] += change
-        basis.nodes[node].size += growth
-        change = -change
-
-
-@inline_step
-def _turn_over(basis: Basis, stem: Ints, parent: int, flow: int) -> None:
-    """Hang the subtree of ``stem[-1]`` from ``parent`` by ``stem[0]``, reusing the freed edge."""
-    edge, whole, beneath = basis.edge[stem[-1]], basis.nodes[stem[-1]].size, 0
-    for k in range(len(stem)):
-        index = np.uint64(stem[k])
-        node = basis.nodes[index]
-        node.parent, parent = parent, stem[k]
-        basis.flow[index], flow = flow, basis.flow[index]
-        node.size, beneath = whole - beneath, node.size
-        basis.edge[index], edge = edge, basis.edge[index]
+    return len(done.stem) + len(done.shrunk) + len(done.grown)

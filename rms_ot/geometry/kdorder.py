@@ -37,7 +37,7 @@ def _split_cells(points: Floats, order: Ints, axes: Axes, start: int, top: int, 
             middle, high = low + (1 << (height - 1)), min(low + (1 << height), end)
             if middle < high:
                 axis = _widest_axis(points, axes, low, high)
-                _select(points, order, axes, axis, low, middle, high)
+                select(points, order, axes, axis, low, middle, high)
 
 
 @inline_step
@@ -59,7 +59,7 @@ def _widest_axis(points: Floats, axes: Axes, low: int, high: int) -> int:
 
 
 @step
-def _select(
+def select(
     points: Floats, order: Ints, axes: Axes, axis: int, low: int, middle: int, high: int
 ) -> None:
     """Quickselect: afterwards no key before ``middle`` exceeds one from ``middle`` on."""

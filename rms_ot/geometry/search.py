@@ -1,29 +1,20 @@
-"""For each query ``q``, the points ``y`` with the least ``|q - y|**2 - v(y)``.
+"""For each query ``q``, the points ``y`` of a tree with the least ``cost(q, y) - v(y)``.
 
 Every value is rounded down by more than its rounding error, so results are true lower bounds.
+A ``law`` of None stands for squared distances, whose kernels are compiled apart.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
+from rms_ot.geometry.bounds import group_bounds, leaf_measures, values_of
+from rms_ot.geometry.bowls import fit
+from rms_ot.geometry.ground import Law, measure_of
 from rms_ot.geometry.kdorder import kd_order
-from rms_ot.geometry.tree import (
-    CENTRE,
-    CURVE,
-    DIRECTION,
-    FOCUS,
-    HIGH,
-    LOW,
-    SLOPE,
-    Tree,
-    build,
-    field,
-    fit,
-    leaf_row,
-)
+from rms_ot.geometry.ranking import Best, rank
+from rms_ot.geometry.tree import Tree, build, leaf_row
 from rms_ot.runtime.jit import inline_step, kernel
 from rms_ot.runtime.lanes import (
     WIDTH,
@@ -31,27 +22,16 @@ from rms_ot.runtime.lanes import (
     below,
     equal,
     first_lane,
-    greater,
+    greatest,
     lane_value,
     least,
-    lesser,
-    load,
     shift_up,
     spread,
-    where_below,
 )
 from rms_ot.runtime.parallel import run_all, threads_for
-from rms_ot.runtime.sums import ROUNDING
 
 _STACK = 12 * WIDTH  # eight siblings for each tier of a tree over 2**31 points
 _PAIRS_PER_SLICE = 1 << 33  # keeps a slice short even if few nodes can be skipped
-
-
-class Best(NamedTuple):
-    """Each query's best points, best first. A place left unfilled has point -1 and the limit."""
-
-    points: Ints  # (queries, count)
-    value: Floats  # (queries, count)
 
 
 def c_transform(
@@ -62,23 +42,24 @@ def c_transform(
     point_order, query_order = run_all(kd_order, [points, queries], threads_for(points, threads))
     values = np.empty(len(queries))
     values[query_order] = least_values(
-        build(points), potential[point_order], queries, slack, threads
+        build(points), None, potential[point_order], queries, slack, threads
     )
     return values
 
 
 def least_values(
-    tree: Tree, potential: Floats, queries: Floats, slack: float, threads: int
+    tree: Tree, law: Law | None, potential: Floats, queries: Floats, slack: float, threads: int
 ) -> Floats:
     """The c-transform over a tree, or up to ``slack`` less."""
-    fit(tree, potential)
-    values = best_points(tree, queries, 1, None, slack, threads).value.reshape(-1)
+    fit(tree, potential, law)
+    values = best_points(tree, law, queries, 1, None, slack, threads).value.reshape(-1)
     values -= slack
     return values
 
 
 def best_points(
     tree: Tree,
+    law: Law | None,
     queries: Floats,
     count: int,
     limit: Floats | None,
@@ -98,7 +79,7 @@ def best_points(
 
     def search(start: int) -> None:
         stack = (np.empty(_STACK, np.int32), np.empty(_STACK))
-        _search(tree, queries, slack, best, stack, start, min(start + stride, size))
+        _search(tree, law, queries, slack, best, stack, start, min(start + stride, size))
 
     run_all(search, range(0, size, stride), threads)
     return best
@@ -107,6 +88,7 @@ def best_points(
 @kernel
 def _search(
     tree: Tree,
+    law: Law | None,
     queries: Floats,
     slack: float,
     best: Best,
@@ -124,19 +106,21 @@ def _search(
         last, points = best.value[query, 0], spread(-1.0)
         if query > start:
             nearby = best.points[query - np.uint64(1)]
-            seed, margin = _worst_value(tree, queries, query, nearby)
-            if count == 1 and seed - margin < last:
-                last, points = seed - margin, spread(nearby[0])
+            seed, margin = _worst_value(tree, law, queries, query, nearby)
+            if count == 1 and seed < last:
+                last, points = seed, spread(nearby[0])
             else:  # with this much room, the search is sure to find them all again
                 last = min(last, seed + 8.0 * margin + 2.0 * slack + 1e-300)
         values = spread(last)
         target, depth = 0, 0
         while True:
             if target < 0:
-                values, points = _scan_leaf(tree, queries, query, ~target, values, points, last)
+                values, points = _scan_leaf(
+                    tree, law, queries, query, ~target, values, points, last
+                )
                 last = lane_value(values, count - 1)
             else:
-                bounds = _group_bounds(tree, queries, query, target)
+                bounds = group_bounds(tree, law, queries, query, target)
                 open_lanes = below(bounds, last - slack)
                 if open_lanes:
                     nearest = first_lane(equal(bounds, least(bounds)))
@@ -161,60 +145,42 @@ def _search(
 
 
 @inline_step
-def _worst_value(tree: Tree, queries: Floats, query: int, points: Ints) -> tuple[float, float]:
+def _worst_value(
+    tree: Tree, law: Law | None, queries: Floats, query: int, points: Ints
+) -> tuple[float, float]:
     """The largest value among ``points``, and a bound on its rounding error."""
-    worst, margin = -math.inf, 0.0
-    for point in points:
-        if point < 0:
+    measures, potentials = spread(0.0), spread(0.0)
+    for place in range(len(points)):
+        if points[place] < 0:
             return math.inf, 0.0
-        leaf, lane = np.uint64(point >> 3), np.uint64(point & 7)
-        square, potential = 0.0, tree.leaves[leaf, len(tree.axes), lane]
+        leaf, lane = np.uint64(points[place] >> 3), np.uint64(points[place] & 7)
+        measure, potential = 0.0, tree.leaves[leaf, len(tree.axes), lane]
         for axis in range(len(tree.axes)):
-            offset = tree.leaves[leaf, axis, lane] - queries[query, axis]
-            square += offset * offset
-        worst = max(worst, square - potential)
-        margin = max(margin, 0.5 * ROUNDING * (square + abs(potential)))
-    return worst, margin
-
-
-@inline_step
-def _group_bounds(tree: Tree, queries: Floats, query: int, group: int) -> Lanes:
-    """The lower bounds of eight siblings."""
-    axes, groups = tree.axes, tree.groups
-    bound = load(groups, field(axes, group, 0, -1))
-    square = spread(0.0)
-    for axis in range(len(axes)):
-        along = spread(0.0)
-        for k in range(len(axes)):
-            offset = queries[query, k] - load(groups, field(axes, group, k, CENTRE))
-            along += offset * load(groups, field(axes, group, axis, DIRECTION + k))
-            if k == axis:
-                square += offset * offset
-        pull = along * 2.0 - load(groups, field(axes, group, axis, SLOPE))
-        lowest = pull * load(groups, field(axes, group, axis, FOCUS))
-        lowest = greater(lowest, load(groups, field(axes, group, axis, LOW)))
-        lowest = lesser(lowest, load(groups, field(axes, group, axis, HIGH)))
-        bound += lowest * (lowest * load(groups, field(axes, group, axis, CURVE)) - pull)
-    return bound + square * (1.0 - 2.0 * ROUNDING)
+            measure += measure_of(law, tree.leaves[leaf, axis, lane] - queries[query, axis])
+        if place == 0:  # the first point also fills the spare lanes
+            measures, potentials = spread(measure), spread(potential)
+        measures, potentials = shift_up(measures, measure), shift_up(potentials, potential)
+    values, margins = values_of(law, measures, potentials)
+    return greatest(values), greatest(margins)
 
 
 @inline_step
 def _scan_leaf(
-    tree: Tree, queries: Floats, query: int, leaf: int, values: Lanes, points: Lanes, last: float
+    tree: Tree,
+    law: Law | None,
+    queries: Floats,
+    query: int,
+    leaf: int,
+    values: Lanes,
+    points: Lanes,
+    last: float,
 ) -> tuple[Lanes, Lanes]:
     """Insert the leaf's points that beat ``last`` into the ranking."""
-    offers = spread(0.0)
-    for axis in range(len(tree.axes)):
-        offset = leaf_row(tree, leaf, axis) - queries[query, axis]
-        offers += offset * offset
-    potential = leaf_row(tree, leaf, len(tree.axes))
-    offers -= potential + (offers + greater(potential, 0.0 - potential)) * (0.5 * ROUNDING)
+    measures = leaf_measures(tree, law, queries, query, leaf)
+    offers, _ = values_of(law, measures, leaf_row(tree, leaf, len(tree.axes)))
     better = below(offers, last) & ((1 << min(WIDTH, tree.size - WIDTH * leaf)) - 1)
     while better:
         lane = first_lane(better)
         better &= better - 1
-        offer, ahead = lane_value(offers, lane), shift_up(values, -math.inf)
-        moved = where_below(offer, ahead, shift_up(points, -1.0), WIDTH * leaf + lane)
-        points = where_below(offer, values, moved, points)
-        values = lesser(values, greater(ahead, offer))
+        values, points = rank(values, points, lane_value(offers, lane), WIDTH * leaf + lane)
     return values, points

@@ -1,5 +1,6 @@
-"""Private: the default engine. Solves coarse to fine, and never forms the n x m costs."""
+"""Private: the default engine. One loop solves coarse to fine, whatever the form of the costs."""
 
-from rms_ot.multiscale.engine import solve
+from rms_ot.multiscale.matrix import solve_matrix
+from rms_ot.multiscale.points import solve
 
-__all__ = ["solve"]
+__all__ = ["solve", "solve_matrix"]

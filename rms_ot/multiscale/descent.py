@@ -7,15 +7,11 @@ import numpy as np
 
 from rms_ot._arrays import Floats
 from rms_ot._problem import Settings
-from rms_ot.costs.searched import PointCosts
-from rms_ot.flow import dense, dense_costs
-from rms_ot.flow.arcs import Flow, Pairs
-from rms_ot.flow.masses import north_west_corner
+from rms_ot.costs.protocol import Costs
+from rms_ot.flow import dense
+from rms_ot.flow.arcs import Pairs
 from rms_ot.flow.matching import Matcher
 from rms_ot.flow.simplex import Simplex
-from rms_ot.geometry.certificate import TIE_SHARE, squared_distances
-from rms_ot.geometry.search import least_values
-from rms_ot.geometry.tree import build
 from rms_ot.multiscale.levels import Ladder
 from rms_ot.multiscale.partial_cells import match_children, weigh
 from rms_ot.multiscale.pricing import (
@@ -29,10 +25,9 @@ from rms_ot.multiscale.pricing import (
     tolerance_for,
 )
 from rms_ot.runtime.limits import require_memory
-from rms_ot.runtime.sums import accurate_dot
+from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 
-_COARSEST_MATCHING_DEPTH = 8
-_COARSEST_SIMPLEX_DEPTH = 6
+_COARSEST_DEPTH = 8
 _BYTES_PER_LEVEL_POINT = 350
 _COARSE_PRECISION = 1e-5
 _REHEARSAL_DEPTHS = 4
@@ -43,8 +38,8 @@ _SLACK_SHARE = 0.04
 class Descent:
     """One solve, from the coarsest level to the first that proves ``eps``."""
 
-    def __init__(self, ladder: Ladder, settings: Settings) -> None:
-        self.counts: Counter[str] = Counter()
+    def __init__(self, ladder: Ladder, p: float, settings: Settings, counts: Counter[str]) -> None:
+        self.counts, self._p = counts, p
         self._ladder, self._settings, self._finest = ladder, settings, ladder.finest
         x, y = ladder.at(ladder.finest)
         self._is_matching = bool((x.mass == x.mass[0]).all() and (y.mass == x.mass[0]).all())
@@ -52,8 +47,7 @@ class Descent:
 
     def run(self) -> Outcome:
         """A flow between the finest points, with feasible potentials that prove it good enough."""
-        coarsest = _COARSEST_MATCHING_DEPTH if self._is_matching else _COARSEST_SIMPLEX_DEPTH
-        depth = min(coarsest, self._finest)
+        depth = min(_COARSEST_DEPTH, self._finest)
         outcome = self._solve_coarsest(depth)
         while depth < self._finest:
             self._settings.report(2.0 ** (depth - self._finest))
@@ -65,24 +59,19 @@ class Descent:
             outcome.flow.amount[:] = self._ladder.at(depth)[0].mass
         return outcome
 
-    def _start_level(self, depth: int) -> PointCosts:
+    def _start_level(self, depth: int) -> Costs:
         x, y = self._ladder.at(depth)
         self.counts["levels"] += 1
         self.counts["level_points"] = size = len(x.mass) + len(y.mass)
         require_memory(_BYTES_PER_LEVEL_POINT * size, "reaching this eps")
-        return PointCosts(x.points, y.points, self._settings.threads, self.counts)
+        return self._ladder.form(x, y)
 
     def _solve_coarsest(self, depth: int) -> Outcome:
         (x, y), costs = self._ladder.at(depth), self._start_level(depth)
-        if self._is_matching:
-            mate, paid, u, v = dense.assign(dense_costs.of_points(x.points, y.points))
-            flow = Flow.of_matching(mate)
-            outcome = Outcome(flow, mean_over(flow, paid), u, v)
-            return self._sharpen(outcome, costs, depth)
-        flow = north_west_corner(x.mass, y.mass)
-        every_pair = Pairs(*np.indices(costs.shape, np.int32).reshape(2, -1))
-        solver = self._simplex(costs, flow, np.zeros(len(x.mass)))
-        return self._solve(solver, costs, [every_pair], tolerance_for(costs, flow), depth)
+        flow, paid, u, v = dense.solve(
+            costs.table(), x.mass, y.mass, self._is_matching, costs.rounding
+        )
+        return self._sharpen(Outcome(flow, mean_over(flow, paid), u, v), costs, depth)
 
     def _refine(self, coarse: Outcome, depth: int) -> Outcome:
         costs = self._start_level(depth)
@@ -91,23 +80,20 @@ class Descent:
         else:
             flow = self._ladder.pour(coarse.flow, depth - 1, depth)
         tolerance = tolerance_for(costs, flow)
-        v = self._carry_down(coarse, depth - 1, costs.y, tolerance)
-        u, v, parts = costs.candidates(v, tolerance)
+        u, v, parts = costs.candidates(
+            self._carry_down(coarse, depth - 1, depth, tolerance), tolerance
+        )
         parts.append(Pairs(flow.rows, flow.cols))
-        solver = Matcher(v, self.counts) if self._is_matching else self._simplex(costs, flow, u)
-        return self._solve(solver, costs, parts, tolerance, depth)
-
-    def _simplex(self, costs: PointCosts, flow: Flow, anchors: Floats) -> Simplex:
-        return Simplex(flow, costs.of(flow.rows, flow.cols), anchors, costs.shape[1], self.counts)
-
-    def _solve(
-        self, solver: Solver, costs: PointCosts, parts: list[Pairs], tolerance: float, depth: int
-    ) -> Outcome:
+        solver: Solver
+        if self._is_matching:
+            solver = Matcher(v, self.counts)
+        else:
+            solver = Simplex(flow, costs.of(flow.rows, flow.cols), u, len(v), self.counts)
         outcome = solve_level(solver, costs, parts, tolerance, self._goal(depth), self.counts)
         return self._sharpen(outcome, costs, depth)
 
-    def _sharpen(self, outcome: Outcome, costs: PointCosts, depth: int) -> Outcome:
-        if outcome.cost == 0.0:
+    def _sharpen(self, outcome: Outcome, costs: Costs, depth: int) -> Outcome:
+        if outcome.cost == 0.0 and not costs.is_signed:
             return outcome._replace(u=np.zeros_like(outcome.u), v=np.zeros_like(outcome.v))
         precision = max(EXACT_PRECISION, min(_COARSE_PRECISION, 0.01 * self._settings.eps))
         if depth < self._finest:
@@ -120,12 +106,11 @@ class Descent:
         # A coarse level only guides the next, so a few violated arcs can stay.
         return lambda outcome, violated: violated * 256 < len(outcome.u) + len(outcome.v)
 
-    def _carry_down(self, coarse: Outcome, depth: int, sinks: Floats, slack: float) -> Floats:
+    def _carry_down(self, coarse: Outcome, depth: int, target: int, slack: float) -> Floats:
         """Potentials for finer sinks: the c-transform of a level's, centred to stay small."""
-        tree = build(self._ladder.at(depth)[0].points)
+        costs = self._ladder.form(self._ladder.at(depth)[0], self._ladder.at(target)[1])
         sample = np.sort(coarse.v[:: 1 + len(coarse.v) // 64])
-        centred = coarse.u + sample[len(sample) // 2]
-        return least_values(tree, centred, sinks, slack, self._settings.threads)
+        return costs.least_by_column(coarse.u + sample[len(sample) // 2], slack)
 
     def _dual(self, outcome: Outcome, depth: int) -> float:
         a, b = (cloud.mass for cloud in self._ladder.at(depth))
@@ -146,31 +131,36 @@ class Descent:
         A proof costs a pass over all points, so it is first rehearsed a few levels down.
         """
         (x, y), blur, eps = self._ladder.at(depth), self._blur(depth), self._settings.eps
-        allowed = eps / (1.0 + eps) * (coarse.cost + x.variance + y.variance)
-        if self._gap_per_blur * blur >= allowed:
+        if eps == 0.0:
+            return None
+        # Blur is a squared length. This turns it into a cost, at the typical length of an arc.
+        square = coarse.cost ** (2.0 / self._p) + x.variance + y.variance
+        unit = square ** (self._p / 2.0) / square if square else 0.0
+        allowed = eps / (1.0 + eps) * square
+        if self._gap_per_blur * blur >= allowed or unit == 0.0:
             return None
         if self._is_matching:
-            flow = weigh(coarse, x, y, self._settings.threads, self.counts)
-            coarse = coarse._replace(flow=flow)
+            coarse = coarse._replace(flow=weigh(coarse, x, y, self._ladder.form, self.counts))
         rehearsal = depth + _REHEARSAL_DEPTHS
         if rehearsal < self._finest and (seen := blur - self._blur(rehearsal)) > 0.0:
             outcome = self._project(coarse, depth, rehearsal)
-            self._gap_per_blur = (outcome.cost - self._dual(outcome, rehearsal)) / seen
+            self._gap_per_blur = (outcome.cost - self._dual(outcome, rehearsal)) / unit / seen
             if _REHEARSAL_DOUBT * self._gap_per_blur * blur >= allowed:
                 return None
         self.counts["early_proofs"] += 1
         outcome = self._project(coarse, depth, self._finest)
         if outcome.cost == 0.0 or self._is_proven(outcome):
             return outcome
-        self._gap_per_blur = (outcome.cost - self._dual(outcome, self._finest)) / (blur or 1.0)
+        gap = outcome.cost - self._dual(outcome, self._finest)
+        self._gap_per_blur = gap / unit / (blur or 1.0)
         return None
 
     def _project(self, coarse: Outcome, depth: int, target: int) -> Outcome:
         """A flow and feasible potentials on a finer level, by pouring and two c-transforms."""
-        flow, (x, y) = self._ladder.pour(coarse.flow, depth, target), self._ladder.at(target)
-        cost = mean_over(flow, squared_distances(x.points, y.points, flow.rows, flow.cols))
+        flow = self._ladder.pour(coarse.flow, depth, target)
+        costs = self._ladder.form(*self._ladder.at(target))
+        cost = mean_over(flow, costs.of(flow.rows, flow.cols))
         # Spending a little of the allowed gap lets the searches stop high in their trees.
         slack = cost * max(TIE_SHARE, _SLACK_SHARE * min(self._settings.eps, 1.0))
-        v = self._carry_down(coarse, depth, y.points, slack)
-        u = least_values(build(y.points), v, x.points, slack, self._settings.threads)
-        return Outcome(flow, cost, u, v)
+        v = self._carry_down(coarse, depth, target, slack)
+        return Outcome(flow, cost, costs.least_by_row(v, slack), v)

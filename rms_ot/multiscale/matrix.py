@@ -1,181 +1,175 @@
-"""Exact answers for an explicit matrix that is nearly squared distances.
+"""From a matrix of costs to its certified solution."""
 
-The points' solution is the starting basis. The simplex then takes its costs from the matrix and
-prices every entry, so the points affect only the time taken.
-"""
-
+import math
+import sys
 from collections import Counter
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rms_ot._arrays import Floats, Ints
-from rms_ot._problem import Certificate, Problem, Settings, Solution
-from rms_ot.flow import dense_costs
-from rms_ot.flow.arcs import NOISE, Flow, Pairs, found_pairs, join
+from rms_ot._arrays import Ints, read_only
+from rms_ot._problem import Certificate, MatrixProblem, Plan, Settings, Solution
+from rms_ot.costs.protocol import Workshop
+from rms_ot.costs.stored import MatrixLevels, StoredCosts, table_of
+from rms_ot.costs.window import Span, Window, octave_above, survey, usual_octave, windows
+from rms_ot.flow import dense
+from rms_ot.flow.arcs import Flow, Optimum
 from rms_ot.flow.masses import as_plan, integer_masses
 from rms_ot.geometry.certificate import lower_bound
-from rms_ot.geometry.search import Best
-from rms_ot.multiscale.engine import as_stats, is_small_assignment, solve_dense, solve_integer
-from rms_ot.multiscale.pricing import EXACT_PRECISION, resume, sharpen
-from rms_ot.runtime.jit import inline_step, kernel
-from rms_ot.runtime.parallel import run_all
+from rms_ot.geometry.pyramid import pyramid
+from rms_ot.multiscale.descent import Descent
+from rms_ot.multiscale.levels import Ladder
+from rms_ot.multiscale.pricing import EXACT_PRECISION
+from rms_ot.multiscale.stats import as_stats, one_level
+from rms_ot.runtime.limits import require_memory
+from rms_ot.runtime.parallel import run_all, threads_for
 from rms_ot.runtime.sums import accurate_dot
 
-_ENTRIES_PER_SLICE = 1 << 22
-_PER_ROW = 6
-_LARGEST_ENTRY = 1e290
+_DUST = 2.0**-47  # weights that balance only to rounding leave up to this share of mass astray
+_UNDERFLOW = 2.0**-1070
 
 
-def solve_guided(
-    matrix: NDArray[Any], problem: Problem, settings: Settings
-) -> tuple[Solution, float]:
-    """The optimum for ``matrix``, and the plan's cost on its absolute values."""
-    given, matrix = matrix, _clipped(matrix)
-    if matrix is given and is_small_assignment(problem):
-        solution = solve_dense(problem, dense_costs.of_matrix(matrix), 0.0)
-        if solution:
-            return solution, solution.certificate.cost
-    a, b = integer_masses(problem)
-    flow, u, v, counts = solve_integer(problem, a, b, settings)
-    # Rows are scanned in memory order.
-    if matrix.flags.f_contiguous:
-        anchors = _translate(v, matrix.T, problem.y, problem.x)
-        costs = _MatrixCosts(matrix.T, b > 0, a > 0, settings.threads)
-        flow, v, u = _finish(costs, flow.transposed(), anchors, counts)
-        flow = flow.transposed()
-    else:
-        anchors = _translate(u, matrix, problem.x, problem.y)
-        costs = _MatrixCosts(np.ascontiguousarray(matrix), a > 0, b > 0, settings.threads)
-        flow, u, v = _finish(costs, flow, anchors, counts)
-    plan = as_plan(problem, flow, a, b)
-    paid = given[plan.rows, plan.cols].astype(np.float64)
-    cost = accurate_dot(plan.mass, paid)
-    certificate = Certificate(cost, lower_bound(problem, cost, u, v), u, v)
-    return Solution(plan, certificate, as_stats(counts)), accurate_dot(plan.mass, np.abs(paid))
+class _Task(NamedTuple):
+    """A C-ordered matrix, and its integer masses."""
+
+    problem: MatrixProblem
+    a: Ints
+    b: Ints
+    span: Span
 
 
-def _clipped(matrix: NDArray[Any]) -> NDArray[Any]:
-    """Callers forbid pairs with the largest float, and sums of those would overflow.
-
-    Lowering entries keeps the bound true, and the cost is taken from the matrix as given.
-    """
-    if matrix.dtype != np.float64:
-        return matrix
-    if matrix.min() < -_LARGEST_ENTRY:
-        raise ValueError(f"the cost matrix has entries below {-_LARGEST_ENTRY:g}; rescale it")
-    return matrix if matrix.max() <= _LARGEST_ENTRY else np.minimum(matrix, _LARGEST_ENTRY)
-
-
-def _translate(u: Floats, matrix: NDArray[Any], x: Floats, y: Floats) -> Floats:
-    """The points' potentials in the matrix's scale and row constants. Medians ignore edits."""
-    cols = np.linspace(0, len(y) - 1, 7).astype(int)
-    given, squares = matrix[:, cols].astype(np.float64), ((x[:, None] - y[cols]) ** 2).sum(axis=2)
-    # Differences across both rows and columns cancel the constants.
-    top, bottom = (np.diff(np.diff(m, axis=0), axis=1) for m in (given, squares))
-    usable = np.abs(bottom) > 1e-3 * np.abs(bottom).mean() if bottom.size else bottom > 0
-    scale = float(np.median(top[usable] / bottom[usable])) if usable.any() else 1.0
-    rest = given - scale * squares
-    rest -= np.median(rest - rest[:, :1], axis=0)
-    return scale * np.where(np.isfinite(u), u, 0.0) + np.median(rest, axis=1)
-
-
-class _MatrixCosts:
-    """The entries between rows and columns that have mass, renumbered from 0."""
-
-    def __init__(
-        self, matrix: NDArray[Any], rows: NDArray[Any], cols: NDArray[Any], threads: int
-    ) -> None:
-        self.matrix, self._threads = matrix, threads
-        self.rows, self.cols = (np.flatnonzero(used).astype(np.int32) for used in (rows, cols))
-        self.shape = (len(self.rows), len(self.cols))
-
-    def is_lowest_possible(self, paid: Floats) -> bool:
-        return not paid.any() and bool(self.matrix.min() >= 0)
-
-    def of(self, rows: Ints, cols: Ints) -> Floats:
-        return self.matrix[self.rows[rows], self.cols[cols]].astype(np.float64)
-
-    def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, Pairs]:
-        padded = np.full(self.matrix.shape[1], -np.inf)
-        padded[self.cols] = v
-        stride = max(1, _ENTRIES_PER_SLICE // len(padded))
-        by_row = Best(
-            np.full((len(u), _PER_ROW), -1, np.int32), np.full((len(u), _PER_ROW), np.inf)
+def solve_matrix(problem: MatrixProblem, settings: Settings) -> tuple[Solution, float]:
+    """The optimum, and the share of the plan's cost on absolute values that is left unproven."""
+    matrix, a, b, is_assignment = problem
+    span = survey(read_only(matrix if matrix.flags.c_contiguous else matrix.T), settings.threads)
+    if span is None:
+        row, col = np.argwhere(~(matrix > -np.inf))[0]
+        raise ValueError(
+            f"M must be finite, or +inf to forbid a pair, but row {row}, column {col} is "
+            f"{matrix[row, col]}"
         )
-
-        def scan(start: int) -> Best:
-            by_col = Best(np.full(len(padded), -1, np.int32), np.full(len(padded), -tolerance))
-            stop = min(start + stride, len(u))
-            _scan(self.matrix, self.rows, u, padded, by_row, by_col, start, stop)
-            return by_col
-
-        slices = run_all(scan, range(0, len(u), stride), self._threads)
-        renumbered = np.zeros(len(padded), np.int32)
-        renumbered[self.cols] = np.arange(len(v))
-        rows, cols = found_pairs(np.arange(len(u), dtype=np.int32), by_row.points)
-        pairs = join(
-            Pairs(rows, renumbered[cols]),
-            *(found_pairs(renumbered, part.points[:, None]).transposed() for part in slices),
-        )
-        lowest = by_row.value[:, 0]
-        return lowest - NOISE / 8 * (np.abs(lowest) + np.abs(padded[by_row.points[:, 0]])), pairs
-
-    def widen(self, u: Floats, v: Floats, flow: Flow, tolerance: float) -> Pairs:
-        return self.price(u, v, tolerance)[1]
+    if span.low == math.inf:
+        raise _no_plan(1.0)
+    if matrix.flags.c_contiguous:
+        return _solve_rows(problem._replace(matrix=read_only(matrix)), span, settings)
+    flipped = MatrixProblem(read_only(matrix.T), b, a, is_assignment)
+    ((cols, rows, mass), proof, stats), unproven = _solve_rows(flipped, span, settings)
+    return Solution(Plan(rows, cols, mass), proof._replace(u=proof.v, v=proof.u), stats), unproven
 
 
-def _finish(
-    costs: _MatrixCosts, flow: Flow, anchors: Floats, counts: Counter[str]
-) -> tuple[Flow, Floats, Floats]:
-    """Pivot a flow to the matrix's optimum; return it with potentials for every row and column."""
-    rows, cols = np.searchsorted(costs.rows, flow.rows), np.searchsorted(costs.cols, flow.cols)
-    flow = Flow(rows.astype(np.int32), cols.astype(np.int32), flow.amount)
-    outcome = resume(flow, anchors[costs.rows], costs, _never, counts)
-    flow, _, some_u, some_v = sharpen(outcome, costs, EXACT_PRECISION, _never, counts)
-    u, v = (np.full(size, -np.inf) for size in costs.matrix.shape)
-    u[costs.rows], v[costs.cols] = some_u, some_v
-    for row in np.flatnonzero(np.isinf(u)):
-        u[row] = (costs.matrix[row] - v).min()
-    for col in np.flatnonzero(np.isinf(v)):
-        v[col] = (costs.matrix[:, col] - u).min()
-    return Flow(costs.rows[flow.rows], costs.cols[flow.cols], flow.amount), u, v
+def _solve_rows(problem: MatrixProblem, span: Span, settings: Settings) -> tuple[Solution, float]:
+    task = _Task(problem, *integer_masses(problem), span)
+    solution, unproven = _solve_from(task, usual_octave(problem.matrix, span), settings)
+    if unproven > EXACT_PRECISION:  # the ceiling may have been far above all that the plan uses
+        highest = float(problem.matrix[solution.plan.rows, solution.plan.cols].max())
+        again = _solve_from(task, octave_above(span, highest), settings)
+        return again if again[1] < unproven else (solution, unproven)
+    return solution, unproven
 
 
-def _never(outcome: object, violated: int) -> bool:
-    return False
+def _solve_from(task: _Task, octave: int, settings: Settings) -> tuple[Solution, float]:
+    """Raise the ceiling from an octave until the best plan stays under it."""
+    for window in windows(task.span, octave, min(task.problem.matrix.shape)):
+        for optimum, stats in _attempts(task, window, settings):
+            flow, barred = _under_ceiling(task, optimum, window)
+            if barred:
+                break
+            plan = as_plan(task.problem, flow, task.a, task.b)
+            certificate, unproven = _certified(task, plan, optimum, window)
+            solution = Solution(plan, certificate, stats)
+            if unproven <= EXACT_PRECISION:
+                break
+        if not barred:
+            return solution, unproven
+    raise _no_plan(barred)
 
 
-@kernel
-def _scan(
-    matrix: NDArray[Any],
-    rows: Ints,
-    u: Floats,
-    v: Floats,
-    by_row: Best,
-    by_col: Best,
-    start: int,
-    stop: int,
-) -> None:
-    """Rank each row's cheapest entries, and find each column's most violated one."""
-    for row in range(start, stop):
-        entries, own, last = matrix[rows[row]], u[row], np.inf
-        for col in range(len(v)):
-            value = entries[col] - v[col]
-            if value < last:
-                last = _insert(by_row, row, col, value)
-            if value - own < by_col.value[col]:
-                by_col.value[col], by_col.points[col] = value - own, row
+def _attempts(
+    task: _Task, window: Window, settings: Settings
+) -> Iterator[tuple[Optimum, dict[str, object]]]:
+    """Solutions under a window, the quickest first. Each later one copes better with rounding."""
+    (matrix, _, _, is_assignment), a, b, _ = task
+    if dense.suits(*matrix.shape):
+        table = table_of(matrix, window)
+        for guess in (True, False):
+            yield dense.solve(table, a, b, is_assignment, 0.0, guess), one_level(*matrix.shape)
+    require_memory(2 * matrix.nbytes, "this matrix with its coarser levels", "Give points instead.")
+    counts: Counter[str] = Counter()
+    yield _descend(task, window, settings, counts), as_stats(counts)
 
 
-@inline_step
-def _insert(best: Best, row: int, col: int, value: float) -> float:
-    """Put an entry in a row's ranking; return the value now in last place."""
-    place = _PER_ROW - 1
-    while place and value < best.value[row, place - 1]:
-        best.value[row, place] = best.value[row, place - 1]
-        best.points[row, place] = best.points[row, place - 1]
-        place -= 1
-    best.value[row, place], best.points[row, place] = value, col
-    return best.value[row, _PER_ROW - 1]
+def _descend(task: _Task, window: Window, settings: Settings, counts: Counter[str]) -> Optimum:
+    def part(rows: Ints, cols: Ints) -> StoredCosts:
+        workshop = Workshop(settings.threads, counts)
+        return StoredCosts(task.problem.matrix, rows, cols, window, task.span.low < 0, workshop)
+
+    rows, cols = (np.flatnonzero(mass).astype(np.int32) for mass in (task.a, task.b))
+    row_order, col_order = run_all(
+        part(rows, cols).ordering, (0, 1), threads_for(rows, settings.threads)
+    )
+    rows, cols = rows[row_order], cols[col_order]
+    xs, ys = (pyramid(np.empty((len(mass), 0)), mass) for mass in (task.a[rows], task.b[cols]))
+    finest = part(rows, cols)
+    ladder = Ladder(xs, ys, MatrixLevels(finest, xs, ys))
+    flow, _, some_u, some_v = Descent(ladder, 1.0, settings, counts).run()
+
+    u, v = np.empty(len(task.a)), np.empty(len(task.b))
+    u[rows], v[cols] = some_u, some_v
+    massless_rows, massless_cols = (
+        np.flatnonzero(mass == 0).astype(np.int32) for mass in task[1:3]
+    )
+    if len(massless_rows):
+        u[massless_rows] = part(massless_rows, cols).least_by_row(some_v, 0.0)
+    if len(massless_cols):
+        every_row = np.arange(len(u), dtype=np.int32)
+        v[massless_cols] = part(every_row, massless_cols).least_by_column(u, 0.0)
+    paid = finest.of(flow.rows, flow.cols)
+    return Optimum(Flow(rows[flow.rows], cols[flow.cols], flow.amount), paid, u, v)
+
+
+def _under_ceiling(task: _Task, optimum: Optimum, window: Window) -> tuple[Flow, float]:
+    """The flow on uncut entries, and the share of mass on the rest, unless that is dust."""
+    flow, is_cut = optimum.flow, optimum.paid >= window.ceiling
+    if not is_cut.any():
+        return flow, 0.0
+    rows, cols, amount = (column[is_cut] for column in flow)
+    share = float(amount.sum() / task.a.sum())
+    matrix, ceiling = task.problem.matrix, min(window.ceiling / window.scale, sys.float_info.max)
+    # A point that has no uncut entry at all is barred, however light it is.
+    is_dust = (
+        share <= _DUST
+        and all(float(matrix[row, task.b > 0].min()) < ceiling for row in np.unique(rows))
+        and all(float(matrix[task.a > 0, col].min()) < ceiling for col in np.unique(cols))
+    )
+    return Flow(*(column[~is_cut] for column in flow)), 0.0 if is_dust else share
+
+
+def _certified(
+    task: _Task, plan: Plan, optimum: Optimum, window: Window
+) -> tuple[Certificate, float]:
+    """The certificate in the matrix's own units, and its gap as a share of the costs' size."""
+    _, paid, u, v = optimum
+    if window.scale != 1.0 or len(paid) != len(plan.mass):
+        paid = task.problem.matrix[plan.rows, plan.cols].astype(np.float64)
+    cost = size = accurate_dot(plan.mass, paid)
+    if window.scale < 1.0:  # the smallest entries may have been rounded up
+        u = u - _UNDERFLOW
+    bound = lower_bound(task.problem, cost * window.scale, u, v) / window.scale
+    if window.scale != 1.0:
+        with np.errstate(over="ignore"):
+            u, v = u / window.scale, v / window.scale
+    if not math.isfinite(cost):
+        raise ValueError("the cost overflows float64; rescale M or the weights")
+    if task.span.low < 0.0:  # terms of both signs may cancel
+        size = accurate_dot(plan.mass, np.abs(paid)) or -task.span.low * plan.mass.sum()
+    elif cost == 0.0:
+        return Certificate(0.0, 0.0, np.zeros_like(u), np.zeros_like(v)), 0.0
+    return Certificate(cost, bound, u, v), (cost - bound) / size
+
+
+def _no_plan(share: float) -> ValueError:
+    return ValueError(
+        f"no transport plan exists: the infinite entries of M leave {100 * share:.3g}% of the "
+        "mass with nowhere to go"
+    )

@@ -9,10 +9,10 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot.costs.searched import PointCosts
+from rms_ot.costs.protocol import Form
 from rms_ot.flow.arcs import Flow, Pairs
 from rms_ot.flow.matching import Matcher
-from rms_ot.multiscale.levels import Cloud
+from rms_ot.geometry.pyramid import Cloud
 from rms_ot.multiscale.pricing import Outcome, graph_of, tolerance_for
 
 
@@ -24,7 +24,7 @@ def match_children(coarse: Flow, count: int) -> Flow:
     return Flow.of_matching(mate[:count])
 
 
-def weigh(outcome: Outcome, x: Cloud, y: Cloud, threads: int, counts: Counter[str]) -> Flow:
+def weigh(outcome: Outcome, x: Cloud, y: Cloud, form: Form, counts: Counter[str]) -> Flow:
     """A level's matching as a flow between its true masses.
 
     The last cells' mass follows the matching. What every other cell has beyond that follows the
@@ -36,7 +36,7 @@ def weigh(outcome: Outcome, x: Cloud, y: Cloud, threads: int, counts: Counter[st
     if part == whole or mate[last] == last:
         return Flow(rows, mate, x.mass)
 
-    costs = PointCosts(x.points[:last], y.points[:last], threads, counts)
+    costs = form(*(Cloud(cloud.points[:last], cloud.mass[:last], 0.0) for cloud in (x, y)))
     is_kept = mate[:last] != last
     kept = Flow(rows[:last][is_kept], mate[:last][is_kept], x.mass[:last][is_kept])
     tolerance = tolerance_for(costs, kept)

@@ -1,4 +1,4 @@
-"""From the caller's points to the engine's (with mass, distinct, in k-d order) and back."""
+"""From the caller's points to the engine's (with mass, distinct, in order) and back."""
 
 from typing import NamedTuple
 
@@ -6,14 +6,12 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Problem
+from rms_ot.costs.points import ordered
 from rms_ot.flow.arcs import Flow
 from rms_ot.flow.masses import share_among_members
-from rms_ot.geometry.kdorder import kd_order
-from rms_ot.multiscale.levels import Cloud, pyramid
-from rms_ot.runtime.jit import inline_step, kernel, signed
-from rms_ot.runtime.parallel import checkpoint, run_all, threads_for
-
-_HASH_SLICE = 1 << 21
+from rms_ot.geometry.copies import first_copies, has_equal_neighbours
+from rms_ot.geometry.pyramid import Cloud, pyramid
+from rms_ot.runtime.parallel import run_all, threads_for
 
 
 class Side(NamedTuple):
@@ -40,11 +38,15 @@ def prepare(problem: Problem, a: Ints, b: Ints, threads: int) -> list[Side]:
     """Both sides of a problem, given its integer masses."""
     clouds, threads = [(problem.x, a), (problem.y, b)], threads_for(a, threads)
     sides = run_all(lambda cloud: _plain_side(*cloud), clouds, threads)
-    firsts = run_all(lambda k: _first_copies(sides[k].clouds[0].points), range(2), threads)
+    firsts = run_all(lambda k: _copies_in(sides[k].clouds[0].points), range(2), threads)
     # A few duplicates are cheaper left as ties than merged, which would end the equal masses.
     if problem.is_assignment and not any(map(_is_crowded, firsts)):
         return sides
     return run_all(lambda k: _merge_copies(sides[k], firsts[k]), range(2), threads)
+
+
+def _copies_in(points: Floats) -> Ints | None:
+    return first_copies(points) if has_equal_neighbours(points) else None
 
 
 def _is_crowded(first: Ints | None) -> bool:
@@ -53,10 +55,8 @@ def _is_crowded(first: Ints | None) -> bool:
 
 
 def _plain_side(points: Floats, mass: Ints) -> Side:
-    members = np.flatnonzero(mass).astype(np.int32)
-    ordered = points.take(members, axis=0)
-    members = members[kd_order(ordered)]
-    return Side(pyramid(ordered, mass[members]), members, None)
+    points, members = ordered(points, np.flatnonzero(mass).astype(np.int32))
+    return Side(pyramid(points, mass[members]), members, None)
 
 
 def _merge_copies(side: Side, first: Ints | None) -> Side:
@@ -69,48 +69,3 @@ def _merge_copies(side: Side, first: Ints | None) -> Side:
     position = np.empty_like(first)
     position[merged.members] = np.arange(len(merged.members))
     return Side(merged.clouds, side.members, position[first])
-
-
-def _first_copies(points: Floats) -> Ints | None:
-    """For each point, the first in the same place; None if no two neighbours coincide."""
-    bits, count = points.view(np.int64), len(points)
-    if not _has_equal_neighbours(bits):
-        return None
-    table, first = np.full(2 << count.bit_length(), -1, np.int32), np.empty(count, np.int32)
-    for start in range(0, count, _HASH_SLICE):
-        checkpoint()
-        _hash_points(bits, table, first, start, min(start + _HASH_SLICE, count))
-    return first
-
-
-@inline_step
-def _coincide(bits: Ints, one: int, other: int) -> bool:
-    differ = 0
-    for axis in range(bits.shape[1]):
-        differ |= bits[one, axis] ^ bits[other, axis]
-    return differ == 0
-
-
-@kernel
-def _has_equal_neighbours(bits: Ints) -> bool:
-    repeats = 0
-    for point in range(1, len(bits)):
-        repeats += _coincide(bits, point - 1, point)
-    return repeats > 0
-
-
-@kernel
-def _hash_points(bits: Ints, table: Ints, first: Ints, start: int, stop: int) -> None:
-    """Open addressing on the coordinates' bits."""
-    for point in range(start, stop):
-        code = 0
-        for axis in range(bits.shape[1]):
-            code ^= bits[point, axis]
-            for _ in range(2):
-                code = signed(np.uint64(code ^ (code >> 32)) * np.uint64(0x1E3779B97F4A7C15))
-        slot = (code >> 32) & (len(table) - 1)
-        while table[slot] >= 0 and not _coincide(bits, point, table[slot]):
-            slot = (slot + 1) & (len(table) - 1)
-        if table[slot] < 0:
-            table[slot] = point
-        first[point] = table[slot]

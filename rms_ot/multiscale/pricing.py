@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rms_ot._arrays import Floats, Ints
+from rms_ot._arrays import Floats
+from rms_ot.costs.protocol import Costs
 from rms_ot.flow.arcs import NOISE, Flow, Graph, Pairs, sort_pairs
 from rms_ot.flow.simplex import Simplex
-from rms_ot.geometry.certificate import TIE_SHARE
-from rms_ot.runtime.sums import accurate_dot
+from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 
 
 class Solver(Protocol):
@@ -19,24 +19,6 @@ class Solver(Protocol):
     def optimise(self, graph: Graph, tolerance: float) -> None: ...
     def potentials(self) -> tuple[Floats, Floats]: ...
     def flow(self) -> Flow: ...
-
-
-class Costs(Protocol):
-    """The costs of all pairs, and a way to search them."""
-
-    shape: tuple[int, int]
-
-    def is_lowest_possible(self, paid: Floats) -> bool:
-        """Whether these costs are all zero and no pair costs less."""
-
-    def of(self, rows: Ints, cols: Ints) -> Floats:
-        """The costs of some arcs."""
-
-    def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, Pairs]:
-        """Potentials ``u`` lowered until feasible with ``v``, and the arcs that lowered them."""
-
-    def widen(self, u: Floats, v: Floats, flow: Flow, tolerance: float) -> Pairs:
-        """Arcs that are nearly tight, whether violated or not."""
 
 
 class Outcome(NamedTuple):
@@ -90,7 +72,7 @@ def solve_level(
         flow, (u, v) = solver.flow(), solver.potentials()
         paid = costs.of(flow.rows, flow.cols)
         tolerance = TIE_SHARE * mean_over(flow, np.abs(paid))
-        if costs.is_lowest_possible(paid):
+        if not (costs.is_signed or paid.any()):
             return Outcome(flow, 0.0, np.zeros_like(u), np.zeros_like(v))
         feasible_u, found = costs.price(u, v, tolerance)
         rounds += 1
@@ -102,8 +84,15 @@ def solve_level(
             return outcome
         parts = [Pairs(graph.rows, graph.cols), found]
         if rounds % _ROUNDS_BEFORE_WIDENING == 0:
-            parts.append(costs.widen(u, v, flow, tolerance))
+            parts += _nearly_tight(costs, v, flow, tolerance)
         del graph
+
+
+def _nearly_tight(costs: Costs, v: Floats, flow: Flow, tolerance: float) -> list[Pairs]:
+    """On thin clouds the cheapest arcs leave gaps; arcs to the neighbours' partners span them."""
+    last = costs.shape[0] - 1
+    neighbours = [Pairs(np.clip(flow.rows + side, 0, last), flow.cols) for side in (-1, 1)]
+    return costs.candidates(v, tolerance)[2] + neighbours
 
 
 def _count_violated(costs: Costs, pairs: Pairs, u: Floats, v: Floats, tolerance: float) -> int:
@@ -138,5 +127,5 @@ def resume(
     """Solve a level by the simplex from a nearly optimal flow, with new candidates."""
     tolerance = tolerance_for(costs, flow)
     solver = Simplex(flow, costs.of(flow.rows, flow.cols), anchors, costs.shape[1], counts)
-    parts = [costs.widen(*solver.potentials(), flow, tolerance)]
+    parts = _nearly_tight(costs, solver.potentials()[1], flow, tolerance)
     return solve_level(solver, costs, parts, tolerance, good_enough, counts)

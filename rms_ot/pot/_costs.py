@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._problem import Plan
+from rms_ot._problem import MatrixProblem, Plan
 from rms_ot._solve import check_options, solve, solve_matrix
+from rms_ot._validate import clean_weights
 from rms_ot.pot._inputs import check_finite, to_numpy
 from rms_ot.pot._lazy import LazyMatrix, Recipe, densified
-from rms_ot.pot._recover import recover_points
 
 
 class Options(NamedTuple):
@@ -32,16 +32,14 @@ def checked_options(eps: float, seed: int, method: str) -> Options:
 
 
 class MatrixCosts(NamedTuple):
-    """A plain matrix, with points that explain it."""
+    """A plain matrix."""
 
     given: Any  # the caller's array or tensor
     values: np.ndarray  # float32 or float64
-    x: Floats
-    y: Floats
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.x), len(self.y)
+        return self.values.shape
 
 
 Costs = Recipe | MatrixCosts
@@ -77,16 +75,8 @@ def matrix_costs(matrix: Any) -> Costs | None:
         raise ValueError(f"M must have shape (n, m) with n, m >= 1, got {values.shape}")
     if values.dtype not in (np.float32, np.float64):
         values = values.astype(np.float32 if values.itemsize <= 2 else np.float64)
-    # One fast pass, which also overflows harmlessly on huge finite entries.
-    if not np.isfinite(np.einsum("ij->", values)):
-        check_finite("M", values)
-    points = recover_points(values)
-    return None if points is None else MatrixCosts(matrix, values, *map(_at_least_planar, points))
-
-
-def _at_least_planar(points: Floats) -> Floats:
-    """Kernels compile anew for each dimension, which data that lies on a line should not cause."""
-    return np.hstack([points, np.zeros_like(points)]) if points.shape[1] == 1 else points
+    is_laid_out = values.flags.aligned and (values.flags.c_contiguous or values.flags.f_contiguous)
+    return MatrixCosts(matrix, values if is_laid_out else values.copy())
 
 
 def point_costs(x: Any, y: Any, metric: Any) -> Recipe | None:
@@ -107,8 +97,10 @@ def run_engine(costs: Costs, a: Floats | None, b: Floats | None, options: Option
     """Solve for weights that ``balanced_weights`` has prepared."""
     if isinstance(costs, MatrixCosts):
         # Only the multiscale engine can price against a matrix. Being exact, it meets any eps.
-        found = solve_matrix(costs.values, costs.x, costs.y, a, b)
-        return Answer(found.cost, found._entries, *found.potentials, "multiscale")
+        plan, proof, _ = solve_matrix(
+            MatrixProblem(costs.values, *clean_weights(a, b, *costs.shape))
+        )
+        return Answer(proof.cost, plan, proof.u, proof.v, "multiscale")
     x, y = to_numpy(costs.x), to_numpy(costs.y)
     try:
         found = solve(x, y, a, b, eps=options.eps, seed=options.seed, method=options.method)

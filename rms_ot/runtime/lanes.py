@@ -2,7 +2,7 @@
 
 LLVM does not vectorise short loops with early exits, which is what a tree search is made of.
 ``Lanes`` is its vector type made visible to Numba, so the scans are vector code by construction,
-on any processor. ``+``, ``-`` and ``*`` work between lanes and with floats.
+on any processor. ``+``, ``-``, ``*`` and ``/`` work between lanes and with floats.
 """
 
 import operator
@@ -19,7 +19,13 @@ WIDTH = 8
 Lanes = Any  # for annotations: there is no such value in Python
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+
+
+def padded(count: int) -> int:
+    """The least multiple of the width that holds ``count`` values. For use in Python."""
+    return -(-count // WIDTH) * WIDTH
 
 
 class _LanesType(types.Type):
@@ -61,14 +67,21 @@ def _define_operator(function: Callable[..., Any], instruction: str) -> None:
         lower_builtin(function, *operands)(emit)
 
 
-for _name in ("add", "sub", "mul"):
-    _define_operator(getattr(operator, _name), f"f{_name}")
-    _define_operator(getattr(operator, f"i{_name}"), f"f{_name}")
+for _name in ("add", "sub", "mul", "truediv"):
+    _define_operator(getattr(operator, _name), f"f{_name[-3:]}")
+    _define_operator(getattr(operator, f"i{_name}"), f"f{_name[-3:]}")
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+    element = ir.FloatType() if array_type.dtype == types.float32 else ir.DoubleType()
+    return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(element, WIDTH).as_pointer())
+
+
+def _call(builder: Any, name: str, vector: Any) -> Any:
+    declared = ir.FunctionType(_VECTOR, [_VECTOR])
+    function = cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.v8f64")
+    return builder.call(function, [vector])
 
 
 def _choose(builder: Any, comparison: str, left: Any, right: Any) -> Any:
@@ -97,17 +110,18 @@ def _on_lanes(result: Any, emit: Callable[..., Any], *operands: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
-    """The eight values from ``offset`` in a contiguous float64 array, counted as if flat."""
+    """The eight values from ``offset`` in a contiguous array of floats, counted as if flat."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=8)
+        vector = builder.load(_address(context, builder, array, *values), align=4)
+        return vector if vector.type == _VECTOR else builder.fpext(vector, _VECTOR)
 
     return _lanes(array, types.int64), generate
 
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
-    """The reverse of ``load``."""
+    """The reverse of ``load``, for float64 arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=8)
@@ -160,6 +174,35 @@ def greater(typing: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def magnitude(typing: Any, lanes: Any) -> Any:
+    """Lane-wise absolute value."""
+    return _on_lanes(_lanes, lambda builder, vector: _call(builder, "fabs", vector), lanes)
+
+
+@intrinsic
+def root(typing: Any, lanes: Any) -> Any:
+    """Lane-wise square root."""
+    return _on_lanes(_lanes, lambda builder, vector: _call(builder, "sqrt", vector), lanes)
+
+
+@intrinsic
+def shift_bits(typing: Any, lanes: Any, left: Any, right: Any, tag: Any) -> Any:
+    """Shift each value's 64 bits left and then right, and set those of the float ``tag``."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits, left, right, tag = (
+            builder.bitcast(_widen(builder, builder.bitcast(value, ir.DoubleType())), _BITS)
+            if value.type != _VECTOR
+            else builder.bitcast(value, _BITS)
+            for value in values
+        )
+        moved = builder.lshr(builder.shl(bits, left), right)
+        return builder.bitcast(builder.or_(moved, tag), _VECTOR)
+
+    return _lanes(_lanes, types.int64, types.int64, types.float64), generate
+
+
+@intrinsic
 def where_below(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """``then`` in the lanes where ``left < right``, and ``otherwise`` in the rest."""
 
@@ -195,6 +238,16 @@ def least(typing: Any, lanes: Any) -> Any:
 
     def emit(builder: Any, vector: Any) -> Any:
         return _fold(builder, vector, lambda a, b: _choose(builder, "<", a, b))
+
+    return _on_lanes(types.float64, emit, lanes)
+
+
+@intrinsic
+def greatest(typing: Any, lanes: Any) -> Any:
+    """The largest of the eight values."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        return _fold(builder, vector, lambda a, b: _choose(builder, ">", a, b))
 
     return _on_lanes(types.float64, emit, lanes)
 

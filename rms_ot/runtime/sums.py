@@ -4,6 +4,7 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot.runtime.jit import inline_step, kernel
 
 ROUNDING = 2.0**-49  # the error of a short calculation, relative to the size of its terms
+TIE_SHARE = 2.0**-43  # reduced costs smaller than this share of the mean cost count as ties
 
 
 @kernel

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from rms_ot._problem import Plan, Problem
+from rms_ot.geometry.bowls import fit
 from rms_ot.geometry.certificate import certify
 from rms_ot.geometry.kdorder import kd_order
 from rms_ot.geometry.search import best_points, c_transform
-from rms_ot.geometry.tree import build, fit
+from rms_ot.geometry.tree import build
 from tests.multiscale.adversary import problem
 from tests.oracles import assignment_cost, cost_matrix
 
@@ -33,8 +34,8 @@ def test_search_finds_the_least_values(seed):
     kd_order(points)
     v = (points**2).sum(axis=1) * rng.normal() + rng.normal(size=len(points)) * 0.1**seed
     tree, count = build(points), min(5, len(points))
-    fit(tree, v)
-    best = best_points(tree, queries, count, None, 0.0, 2)
+    fit(tree, v, None)
+    best = best_points(tree, None, queries, count, None, 0.0, 2)
     values = cost_matrix(queries, points) - v
     expected = np.sort(values, axis=1)[:, :count]
     assert (best.value <= expected).all()

@@ -1,31 +1,64 @@
-"""Brute-force checks of adversarial problems. Arguments: FIRST STOP LARGEST."""
+"""Brute-force checks of adversarial problems. Arguments: KIND FIRST STOP LARGEST."""
 
+import contextlib
 import sys
 import traceback
 import warnings
 
 import rms_ot
-from tests.multiscale.adversary import problem
-from tests.oracles import check_proof
+from rms_ot._problem import MatrixProblem
+from rms_ot._solve import solve_matrix
+from rms_ot._validate import clean_weights
+from tests.multiscale.adversary import matrix_problem, problem
+from tests.oracles import check_matrix_proof, check_proof
+
+GROUNDS = [{"p": p, "metric": m} for p in (1, 1.5, 2, 3, 8, 1) for m in ("euclidean", "cityblock")]
 
 
-def check_seed(seed, largest):
-    """Check one problem. Return whether its gap was proved; if not, the solver must have warned."""
-    arguments, eps = problem(seed, largest), (0.0, 0.0, 0.01, 0.5)[seed % 4]
+@contextlib.contextmanager
+def _gap_warnings():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", rms_ot.AccuracyWarning)
-        result = rms_ot.solve(*arguments, eps=eps, threads=1)
-    check_proof(result, *arguments, eps=None if caught else eps)
+        yield caught
+
+
+def _check_points(seed, arguments, **ground):
+    eps = (0.0, 0.0, 0.01, 0.5)[seed % 4]
+    with _gap_warnings() as caught:
+        result = rms_ot.solve(*arguments, eps=eps, threads=1, **ground)
+    check_proof(result, *arguments, eps=None if caught else eps, **ground)
+    return not caught
+
+
+def check_squared(seed, largest):
+    """Check one problem. Return whether its gap was proved; if not, the solver must have warned."""
+    return _check_points(seed, problem(seed, largest))
+
+
+def check_powers(seed, largest, dimensions=(1, 2, 2, 3)):
+    arguments = problem(seed, largest, dimensions, scales=(1e-20, 1e-7, 1e20))
+    return _check_points(seed, arguments, **GROUNDS[seed // 4 % len(GROUNDS)])
+
+
+def check_coordinates(seed, largest):
+    return check_powers(seed, largest, dimensions=(4, 5, 17, 40))
+
+
+def check_matrices(seed, largest):
+    matrix, a, b = matrix_problem(seed, largest)
+    with _gap_warnings() as caught:
+        solution = solve_matrix(MatrixProblem(matrix, *clean_weights(a, b, *matrix.shape)), 1)
+    check_matrix_proof(solution, matrix, a, b, is_proven=not caught)
     return not caught
 
 
 if __name__ == "__main__":
-    first, stop, largest = map(int, sys.argv[1:])
+    check, (first, stop, largest) = globals()[f"check_{sys.argv[1]}"], map(int, sys.argv[2:])
     failed, warned = [], []
     for seed in range(first, stop):
         try:
-            if not check_seed(seed, largest):
+            if not check(seed, largest):
                 warned.append(seed)
         except Exception:
             failed.append(seed)

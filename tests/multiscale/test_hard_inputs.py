@@ -153,7 +153,7 @@ def _with(array, row, value):
         ({"a": np.ones(49)}, "one weight a point"),
         ({"x": np.empty((0, 2))}, "x is empty"),
         ({"x": np.ones((2, 5, 2))}, "one row a point"),
-        ({"x": np.ones((5, 4)), "y": np.ones((5, 4))}, "1, 2 or 3 coordinates"),
+        ({"x": np.ones((5, 0)), "y": np.ones((5, 0))}, "at least 1 coordinate"),
         ({"y": np.ones((5, 3))}, "x has 2 coordinates and y has 3"),
         ({"x": [[1, 2], [3]]}, "x is not a rectangular array"),
         ({"x": [["a", "b"]]}, "x must hold real numbers"),

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 import rms_ot
 from benchmarks.families import FAMILIES, sample
 from benchmarks.shapes import SHAPES
-from tests.multiscale.soak import check_seed
+from tests.multiscale.soak import check_squared
 from tests.oracles import assignment_cost, check_proof, pot_cost
 
 
@@ -72,7 +72,7 @@ def test_a_larger_eps_stops_at_a_coarser_level():
 
 @pytest.mark.parametrize("first", range(0, 600, 100))
 def test_adversarial_problems_are_proved_or_warn(first):
-    proved = [check_seed(seed, 1200) for seed in range(first, first + 100)]
+    proved = [check_squared(seed, 1200) for seed in range(first, first + 100)]
     assert sum(proved) >= 97
 
 

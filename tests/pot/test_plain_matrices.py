@@ -78,7 +78,7 @@ def test_solver_and_exactness(name):
     matrix = (STRUCTURED | UNSTRUCTURED)[name]
     weights = rms_ot.unif(len(matrix))
     cost, log = rms_ot.emd2(weights, weights, matrix, log=True)
-    assert log["solver"] == ("multiscale" if name in STRUCTURED else "pot")
+    assert log["solver"] == "multiscale"
     assert cost == pytest.approx(assignment_cost(matrix), rel=1e-10)
     assert (log["u"][:, None] + log["v"] - matrix).max() <= 1e-9 * max(1, abs(cost))
 

@@ -1,0 +1,135 @@
+"""Costs between points of many coordinates, computed a block of rows at a time.
+
+Euclidean blocks come from one matrix product, which loses precision. It is arranged to give lower
+bounds, and each entry that could matter is computed again from differences.
+"""
+
+import threading
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rms_ot._arrays import Floats, Ints, read_only
+from rms_ot._problem import Ground
+from rms_ot.costs.protocol import Workshop
+from rms_ot.costs.scan import Block, Exact
+from rms_ot.costs.sweep import SweptCosts
+from rms_ot.costs.window import Window
+from rms_ot.flow.arcs import Pairs
+from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of
+from rms_ot.runtime.lanes import padded
+from rms_ot.runtime.limits import memory_size
+
+_ENTRIES_PER_BLOCK = 1 << 18
+_PRODUCTS_PER_BLOCK = 1 << 32
+_MOST_KEPT_BYTES = 1 << 30
+_FEWEST_KEPT_COORDINATES = 24  # with fewer, a block is computed as quickly as it is read
+
+
+class _Factors(NamedTuple):
+    """``left @ right`` is under the squared distances, in a unit that no distance exceeds."""
+
+    left: NDArray[Any]
+    right: NDArray[Any]
+    unit: float
+
+
+class ScannedCosts(SweptCosts):
+    """The costs of one level. Its blocks are kept while they are small beside the memory."""
+
+    is_signed = False
+
+    def __init__(self, x: Floats, y: Floats, ground: Ground, workshop: Workshop) -> None:
+        self.shape = (len(x), len(y))
+        self._x, self._y, self._ground, self._workshop = x, y, ground, workshop
+        self._law = law_of(ground, x.shape[1])
+        self.rounding = self._law.rounding
+        self._places, self._line_length = np.arange(len(y), dtype=np.int32), len(y)
+        wanted = max(min(x.shape[1], 256), 32, _ENTRIES_PER_BLOCK // len(y))
+        self._block_rows = max(1, min(wanted, _PRODUCTS_PER_BLOCK // y.size))
+        self._exact = None if self._law.is_cityblock else Exact(x, y, self._law)
+        self._dtype = np.dtype("f4" if self._exact and x.shape[1] < 50_000 else "f8")
+        self._factors: _Factors | None = None
+        self._kept: NDArray[Any] | None = None
+        self._kept_lines = np.full(len(x), -1, np.int32)
+        self._kept_count, self._lock = 0, threading.Lock()
+
+    def of(self, rows: Ints, cols: Ints) -> Floats:
+        return pair_costs(self._x, self._y, rows, cols, self._ground)
+
+    def table(self) -> Floats:
+        return cost_table(self._x, self._panels, self._law)
+
+    def least_by_column(self, u: Floats, slack: float) -> Floats:
+        return ScannedCosts(self._y, self._x, self._ground, self._workshop).least_by_row(u, slack)
+
+    def candidates(self, v: Floats, tolerance: float) -> tuple[Floats, Floats, list[Pairs]]:
+        """Pricing follows, so from here on the blocks are worth keeping."""
+        shape = (len(self._x), len(self._y) if self._exact else padded(len(self._y)))
+        size = shape[0] * shape[1] * self._dtype.itemsize
+        is_small = size <= min(_MOST_KEPT_BYTES, memory_size() / 16)
+        if self._kept is None and is_small and self._x.shape[1] >= _FEWEST_KEPT_COORDINATES:
+            self._kept = np.empty(shape, self._dtype)
+        return super().candidates(v, tolerance)
+
+    @cached_property
+    def _panels(self) -> Floats:
+        return panels_of(self._y)
+
+    def _block(self, rows: Ints) -> Block:
+        lines, entries = np.arange(len(rows), dtype=np.int32), self._kept
+        with self._lock:
+            if self._exact and self._factors is None:
+                self._factors = _factor(self._x, self._y, self._dtype)
+            if is_new := entries is not None and self._kept_lines[rows[0]] < 0:
+                self._kept_lines[rows] = self._kept_count + lines
+                self._kept_count += len(rows)
+        if entries is None:
+            entries = self._compute(rows, None)
+        else:
+            lines = self._kept_lines[rows]
+            if is_new:
+                self._compute(rows, entries[lines[0] : lines[-1] + 1])
+        return Block(rows, read_only(entries), lines, self._window())
+
+    def _compute(self, rows: Ints, out: NDArray[Any] | None) -> NDArray[Any]:
+        if self._factors is None:
+            return cost_table(self._x[rows], self._panels, self._law, out)
+        entries = np.matmul(self._factors.left[rows], self._factors.right, out=out)
+        if self._law.exponent != 1.0:
+            np.maximum(entries, 0.0, out=entries)
+            entries **= self._law.exponent
+            entries -= np.finfo(self._dtype).tiny  # in case an underflow rounded up
+        return entries
+
+    def _window(self) -> Window:
+        if self._factors is None:
+            return Window(1.0 - self.rounding, np.inf)
+        scale = min(self._factors.unit, 1e300 ** (1 / self._law.p)) ** self._law.p
+        doubt = 0.0 if self._law.exponent == 1.0 else 1024 * float(np.finfo(self._dtype).eps)
+        return Window(scale * (1.0 - doubt - self.rounding), np.inf)
+
+    def _take_note(self, challenges: int, rows: int) -> None:
+        """Turn to double precision if single lets too many entries through."""
+        if self._dtype == np.float32 and challenges > rows * (64 + len(self._y) // 16):
+            self._dtype, self._factors, self._kept = np.dtype(np.float64), None, None
+            self._kept_lines[:], self._kept_count = -1, 0
+
+
+def _factor(x: Floats, y: Floats, dtype: np.dtype[Any]) -> _Factors:
+    """``|x|**2 + |y|**2 - 2 x.y``, with the norms lowered by more than all rounding error."""
+    sample = np.concatenate([points[:: 1 + len(points) // 32] for points in (x, y)])
+    centre, dimension = np.sort(sample, axis=0)[len(sample) // 2], x.shape[1]
+    x, y = x - centre, y - centre
+    x_norms, y_norms = (np.einsum("ij,ij->i", points, points) for points in (x, y))
+    unit = 2.0 * float(np.sqrt(max(x_norms.max(), y_norms.max()))) or 1.0
+    limits = np.finfo(dtype)
+    kept = (1.0 - (dimension + 10) * (1.05 * float(limits.eps) + 2.0**-51)) / unit**2
+    underflow = 8.0 * (dimension + 2) * float(limits.tiny)
+    left, right = np.ones((len(x), dimension + 2), dtype), np.ones((len(y), dimension + 2), dtype)
+    np.multiply(x, 1.0 / unit, out=left[:, :-2], casting="same_kind")
+    np.multiply(y, -2.0 / unit, out=right[:, :-2], casting="same_kind")
+    left[:, -2], right[:, -1] = x_norms * kept - underflow, y_norms * kept
+    return _Factors(left, right.T, unit)

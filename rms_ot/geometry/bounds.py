@@ -1,0 +1,117 @@
+"""Lower bounds on ``cost(q, y) - v(y)``: for a leaf's eight points, and for eight sibling nodes.
+
+In a node's frame, let ``d`` be a point and ``p`` the query. For squared distances,
+
+    |q - y|**2 - v = |p|**2 - 2 p.d + lift,
+
+and with the bowl in place of the lift, the minimum over the box has a closed form, axis by axis.
+Every other cost is convex, so it lies above any of its tangent planes. Adding the node's plane
+gives a bound that is linear over the box.
+"""
+
+from rms_ot._arrays import Floats
+from rms_ot.geometry.ground import Law, add_measures
+from rms_ot.geometry.tree import (
+    CENTRE,
+    CURVE,
+    DIRECTION,
+    FOCUS,
+    HIGH,
+    LOW,
+    SLOPE,
+    Tree,
+    field,
+    leaf_row,
+)
+from rms_ot.runtime.jit import inline_step
+from rms_ot.runtime.lanes import Lanes, greater, lesser, load, magnitude, root, spread, where_below
+from rms_ot.runtime.powers import power
+from rms_ot.runtime.sums import ROUNDING
+
+
+@inline_step
+def leaf_measures(tree: Tree, law: Law | None, queries: Floats, query: int, leaf: int) -> Lanes:
+    """The measures from a query to a leaf's points."""
+    measures = spread(0.0)
+    for axis in range(len(tree.axes)):
+        offsets = leaf_row(tree, leaf, axis) - queries[query, axis]
+        measures = add_measures(measures, offsets, False if law is None else law.is_cityblock)
+    return measures
+
+
+@inline_step
+def values_of(law: Law | None, measures: Lanes, potentials: Lanes) -> tuple[Lanes, Lanes]:
+    """Costs less potentials, lowered by their margins for rounding, and those margins."""
+    if law is None:
+        costs, margins = measures, (measures + magnitude(potentials)) * (0.5 * ROUNDING)
+    else:
+        costs = _raised(measures, law.exponent)
+        margins = costs * law.rounding + magnitude(potentials) * (0.5 * ROUNDING)
+    return costs - (potentials + margins), margins
+
+
+@inline_step
+def _raised(values: Lanes, exponent: float) -> Lanes:
+    if exponent == 0.5:
+        return root(values)
+    return values if exponent == 1.0 else power(values, exponent)
+
+
+@inline_step
+def group_bounds(tree: Tree, law: Law | None, queries: Floats, query: int, group: int) -> Lanes:
+    """The lower bounds of eight siblings."""
+    if law is None:
+        return _bowl_bounds(tree, queries, query, group)
+    else:
+        return _tangent_bounds(tree, law, queries, query, group)
+
+
+@inline_step
+def _field(tree: Tree, group: int, axis: int, name: int) -> Lanes:
+    return load(tree.groups, field(tree.axes, group, axis, name))
+
+
+@inline_step
+def _bowl_bounds(tree: Tree, queries: Floats, query: int, group: int) -> Lanes:
+    bound, square = _field(tree, group, 0, -1), spread(0.0)
+    for axis in range(len(tree.axes)):
+        along = spread(0.0)
+        for k in range(len(tree.axes)):
+            offset = queries[query, k] - _field(tree, group, k, CENTRE)
+            along += offset * _field(tree, group, axis, DIRECTION + k)
+            if k == axis:
+                square += offset * offset
+        pull = along * 2.0 - _field(tree, group, axis, SLOPE)
+        lowest = greater(pull * _field(tree, group, axis, FOCUS), _field(tree, group, axis, LOW))
+        lowest = lesser(lowest, _field(tree, group, axis, HIGH))
+        bound += lowest * (lowest * _field(tree, group, axis, CURVE) - pull)
+    return bound + square * (1.0 - 2.0 * ROUNDING)
+
+
+@inline_step
+def _tangent_bounds(tree: Tree, law: Law, queries: Floats, query: int, group: int) -> Lanes:
+    """The tangent touches the cost on the line to the node's centre, where the slopes agree."""
+    measure, extent = spread(0.0), spread(0.0)
+    for k in range(len(tree.axes)):
+        offset = _field(tree, group, k, CENTRE) - queries[query, k]
+        measure = add_measures(measure, offset, law.is_cityblock)
+        extent += _field(tree, group, k, HIGH) - _field(tree, group, k, LOW)
+    distance = measure if law.is_cityblock else root(measure)
+    touch, steepness = distance, spread(1.0)
+    if law.p != 1.0:
+        touch = lesser(greater(_field(tree, group, 0, FOCUS), distance - extent * 0.25), distance)
+        steepness = _raised(touch, law.p - 1.0) * law.p
+    scale = steepness if law.is_cityblock else steepness / greater(distance, 1e-150)
+    bound = _field(tree, group, 0, -1) + steepness * (distance - touch * (1.0 - 1.0 / law.p))
+    for axis in range(len(tree.axes)):
+        along = spread(0.0)
+        for k in range(len(tree.axes)):
+            offset = _field(tree, group, k, CENTRE) - queries[query, k]
+            if law.is_cityblock:
+                offset = where_below(offset, 0.0, -1.0, 1.0)
+            along += offset * _field(tree, group, axis, DIRECTION + k)
+        pull = along * scale + _field(tree, group, axis, SLOPE)
+        bound += lesser(
+            pull * _field(tree, group, axis, LOW), pull * _field(tree, group, axis, HIGH)
+        )
+    return bound - steepness * (distance + extent) * (2.0 * law.rounding)

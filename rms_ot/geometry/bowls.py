@@ -1,0 +1,176 @@
+"""Fitting each node of a tree with a bowl that lies under its points' lifts.
+
+With ``c`` a node's centre and ``d`` a point's coordinates in its frame, a bowl is
+``floor + sum(slope * d + curve * d**2)``. Its slope keeps bounds tight when mass moves far.
+
+For squared distances the lift is ``|y - c|**2 - v``. Under any other law it is ``-v``, and the
+bowl is a plane. ``bounds`` turns either into a bound for a query.
+"""
+
+import math
+
+import numpy as np
+
+from rms_ot._arrays import Floats
+from rms_ot.geometry.ground import Law, pack
+from rms_ot.geometry.tree import (
+    CURVE,
+    FOCUS,
+    HIGH,
+    LOW,
+    SLOPE,
+    Tree,
+    in_frame,
+    leaf_row,
+    offset_of,
+    slices,
+    slot,
+    tiers,
+)
+from rms_ot.runtime.jit import inline_step, kernel, step
+from rms_ot.runtime.lanes import WIDTH, Lanes, least, lesser, load, spread, store, total
+from rms_ot.runtime.sums import ROUNDING
+
+
+def fit(tree: Tree, potential: Floats, law: Law | None) -> None:
+    """Give the points a potential, and fit every node's bowl to it."""
+    pack(potential.reshape(-1, 1), tree.leaves, len(tree.axes))
+    size = 2 * len(tree.axes) + 2
+    scratch = np.empty((size + 1, size, WIDTH))
+    for first, nodes, span in tiers(len(tree.leaves)):
+        for start, stop in slices(nodes, span):
+            _fit_nodes(tree, law, first, start, stop, span, scratch)
+
+
+@inline_step
+def _curved_axes(tree: Tree, law: Law | None) -> int:
+    return len(tree.axes) if law is None else 0
+
+
+@inline_step
+def _lift(tree: Tree, law: Law | None, node: int, leaf: int) -> Lanes:
+    lift = 0.0 - leaf_row(tree, leaf, len(tree.axes))
+    for axis in range(_curved_axes(tree, law)):
+        offset = offset_of(tree, node, leaf, axis)
+        lift += offset * offset
+    return lift
+
+
+@kernel
+def _fit_nodes(
+    tree: Tree, law: Law | None, first: int, start: int, stop: int, span: int, scratch: Floats
+) -> None:
+    """Fit the bowls of some nodes of one tier. Any finite slopes and curves would be valid."""
+    groups, terms = tree.groups, 1 + len(tree.axes) + _curved_axes(tree, law)
+    equations = scratch[:, :, 0]
+    for index in range(start, stop):
+        node = first + index
+        low, high = index * span, min((index + 1) * span, len(tree.leaves))
+        _gather_equations(tree, law, node, low, high, scratch)
+        _solve_equations(equations, terms)
+        for axis in range(len(tree.axes)):
+            per_width = _per_width(tree, node, axis)
+            groups[slot(tree, node, axis, SLOPE)] = equations[terms, 1 + axis] * per_width
+            if law is None:
+                curve = max(equations[terms, 1 + len(tree.axes) + axis], 0.0) * per_width**2
+                groups[slot(tree, node, axis, CURVE)] = curve
+                groups[slot(tree, node, axis, FOCUS)] = 0.5 / max(curve, 1e-200)
+        if law is not None:
+            groups[slot(tree, node, 0, FOCUS)] = _distance_of_slope(tree, law, node)
+        _lower_floor(tree, law, node, low, high)
+
+
+@inline_step
+def _distance_of_slope(tree: Tree, law: Law, node: int) -> float:
+    """The distance at which the cost is as steep as the node's plane: how far its mass comes."""
+    if law.p == 1.0:
+        return 0.0
+    square = 0.0
+    for axis in range(len(tree.axes)):
+        square += tree.groups[slot(tree, node, axis, SLOPE)] ** 2
+    steepness = math.sqrt(square / len(tree.axes) if law.is_cityblock else square)
+    return (steepness / law.p) ** (1.0 / (law.p - 1.0))
+
+
+@inline_step
+def _per_width(tree: Tree, node: int, axis: int) -> float:
+    width = tree.groups[slot(tree, node, axis, HIGH)] - tree.groups[slot(tree, node, axis, LOW)]
+    return 1.0 / width if width > 1e-100 else 0.0
+
+
+@inline_step
+def _gather_equations(
+    tree: Tree, law: Law | None, node: int, low: int, high: int, sums: Floats
+) -> None:
+    """The lower triangle of the Gram matrix of ``(1, d, d**2, lift)``, into ``sums[:, :, 0]``.
+
+    The last row of ``sums`` holds one leaf's terms meanwhile.
+    """
+    dimension = len(tree.axes)
+    size, stride = dimension + _curved_axes(tree, law) + 2, 2 * dimension + 2
+    terms = sums[stride]
+    for row in range(size):
+        for column in range(row + 1):
+            store(sums, WIDTH * (stride * row + column), spread(0.0))
+    reference = least(_lift(tree, law, node, low))
+    for leaf in range(low, high):
+        store(terms, 0, spread(1.0))
+        for axis in range(dimension):
+            along = in_frame(tree, node, leaf, axis) * _per_width(tree, node, axis)
+            store(terms, WIDTH * (1 + axis), along)
+            store(terms, WIDTH * (1 + dimension + axis), along * along)
+        store(terms, WIDTH * (size - 1), _lift(tree, law, node, leaf) - reference)
+        for row in range(size):
+            for column in range(row + 1):
+                place = WIDTH * (stride * row + column)
+                product = load(terms, WIDTH * row) * load(terms, WIDTH * column)
+                store(sums, place, load(sums, place) + product)
+    for row in range(size):
+        for column in range(row + 1):
+            sums[row, column, 0] = total(load(sums, WIDTH * (stride * row + column)))
+
+
+@step
+def _solve_equations(gram: Floats, terms: int) -> None:
+    """Least squares by elimination; row ``terms`` becomes the coefficients.
+
+    A term that the earlier ones all but explain gets 0.
+    """
+    for pivot in range(terms):
+        inverse = 1.0 / gram[pivot, pivot] if gram[pivot, pivot] > 1e-4 else 0.0
+        for row in range(terms, pivot, -1):
+            factor = gram[row, pivot] * inverse
+            for column in range(pivot + 1, row + 1):
+                gram[row, column] -= factor * gram[column, pivot]
+            gram[row, pivot] = factor
+    for pivot in range(terms - 1, 0, -1):
+        for column in range(pivot):
+            gram[terms, column] -= gram[terms, pivot] * gram[pivot, column]
+
+
+@inline_step
+def _lower_floor(tree: Tree, law: Law | None, node: int, low: int, high: int) -> None:
+    """Lower the bowl until it is under every point, with room for rounding."""
+    groups = tree.groups
+    floor = spread(math.inf)
+    for leaf in range(low, high):
+        rest = _lift(tree, law, node, leaf)
+        for axis in range(len(tree.axes)):
+            along = in_frame(tree, node, leaf, axis)
+            slope, curve = (
+                groups[slot(tree, node, axis, SLOPE)],
+                groups[slot(tree, node, axis, CURVE)],
+            )
+            rest -= along * (along * curve + slope)
+        floor = lesser(floor, rest)
+    size = abs(least(floor))
+    for axis in range(len(tree.axes)):
+        reach = max(
+            abs(groups[slot(tree, node, axis, LOW)]), abs(groups[slot(tree, node, axis, HIGH)])
+        )
+        slope, curve = (
+            groups[slot(tree, node, axis, SLOPE)],
+            groups[slot(tree, node, axis, CURVE)],
+        )
+        size += reach * (abs(slope) + reach * (curve + (2.0 if law is None else 0.0)))
+    groups[slot(tree, node, 0, -1)] = least(floor) - ROUNDING * size

@@ -1,0 +1,98 @@
+"""From two clouds to their certified solution."""
+
+import contextlib
+from collections import Counter
+
+import numpy as np
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot._problem import Problem, Settings, Solution
+from rms_ot.costs.points import MOST_SEARCHED, c_transform, point_costs
+from rms_ot.costs.protocol import Costs, Workshop
+from rms_ot.flow import dense
+from rms_ot.flow.arcs import Flow, Optimum
+from rms_ot.flow.masses import as_plan, integer_masses
+from rms_ot.geometry.certificate import conclude, plan_cost
+from rms_ot.geometry.ground import cost_table, law_of, panels_of
+from rms_ot.geometry.pyramid import Cloud
+from rms_ot.multiscale import line
+from rms_ot.multiscale.descent import Descent
+from rms_ot.multiscale.levels import Ladder
+from rms_ot.multiscale.prepare import prepare
+from rms_ot.multiscale.pricing import EXACT_PRECISION
+from rms_ot.multiscale.stats import as_stats, one_level
+from rms_ot.multiscale.staying import split_off_staying
+from rms_ot.runtime.blas import single_threaded_blas
+from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
+
+
+def solve(problem: Problem, settings: Settings) -> Solution:
+    """A plan within ``1 + settings.eps`` of the optimum, and its certificate."""
+    a, b = integer_masses(problem)
+    dimension = problem.x.shape[1]
+    if dimension == 1:
+        return _solution(problem, line.solve(problem, a, b, settings.threads), a, b)
+    if dense.suits(len(a), len(b)) and (solution := _solve_small(problem, a, b, settings.eps)):
+        return solution
+    with single_threaded_blas() if dimension > MOST_SEARCHED else contextlib.nullcontext():
+        return _solve_by_levels(problem, a, b, settings)
+
+
+def _solution(problem: Problem, optimum: Optimum, a: Ints, b: Ints) -> Solution:
+    plan = as_plan(problem, optimum.flow, a, b)
+    certificate = conclude(problem, accurate_dot(plan.mass, optimum.paid), optimum.u, optimum.v)
+    return Solution(plan, certificate, one_level(len(a), len(b)))
+
+
+def _solve_small(problem: Problem, a: Ints, b: Ints, eps: float) -> Solution | None:
+    """Solve over all pairs; None if rounding leaves the gap unproven."""
+    law = law_of(problem.ground, problem.x.shape[1])
+    table = cost_table(problem.x, panels_of(problem.y), law)
+    for guess in (True, False):
+        optimum = dense.solve(table, a, b, problem.is_assignment, law.rounding, guess)
+        solution = _solution(problem, optimum, a, b)
+        if solution.certificate.proves(max(eps, EXACT_PRECISION)):
+            return solution
+    return None
+
+
+def _solve_by_levels(problem: Problem, a: Ints, b: Ints, settings: Settings) -> Solution:
+    workshop = Workshop(settings.threads, Counter())
+    staying, moving_a, moving_b = split_off_staying(problem, a, b)
+    if not moving_a.any():
+        zeros = (np.zeros(len(values)) for values in (staying.rows, a, b))
+        return _solution(problem, Optimum(staying, *zeros), a, b)
+    flow, u, v = _descend(problem, moving_a, moving_b, settings, workshop)
+    if len(staying.rows):
+        flow = Flow(*map(np.concatenate, zip(flow, staying, strict=True)))
+    plan = as_plan(problem, flow, a, b)
+    cost = plan_cost(problem, plan)
+    slack = TIE_SHARE * cost / problem.a.sum()
+    for points, own, others, theirs in ((problem.x, u, problem.y, v), (problem.y, v, problem.x, u)):
+        # Massless points take the largest feasible potentials. If mass stays, all points do:
+        # that makes the two potentials at a place cancel, so that its mass adds nothing.
+        missing = np.isinf(own) | (len(staying.rows) > 0)
+        if missing.any():
+            own[missing] = c_transform(
+                points[missing], others, theirs, problem.ground, workshop, slack
+            )
+    return Solution(plan, conclude(problem, cost, u, v), as_stats(workshop.counts))
+
+
+def _descend(
+    problem: Problem, a: Ints, b: Ints, settings: Settings, workshop: Workshop
+) -> tuple[Flow, Floats, Floats]:
+    """A flow between integer masses, and potentials that are minus infinity at massless points."""
+
+    def form(rows: Cloud, cols: Cloud) -> Costs:
+        return point_costs(rows.points, cols.points, problem.ground, workshop)
+
+    x, y = prepare(problem, a, b, settings.threads)
+    # Pricing asks a question for each row, so the larger cloud should be the rows.
+    flip = len(x.clouds[0].mass) < len(y.clouds[0].mass)
+    ladder = Ladder(y.clouds, x.clouds, form) if flip else Ladder(x.clouds, y.clouds, form)
+    flow, _, u, v = Descent(ladder, problem.ground.p, settings, workshop.counts).run()
+    if flip:
+        flow, u, v = flow.transposed(), v, u
+    flow = y.restore_rows(x.restore_rows(flow, a).transposed(), b).transposed()
+    return flow, x.restore_potential(u, len(a)), y.restore_potential(v, len(b))

@@ -1,0 +1,44 @@
+"""Real powers of eight values at once, from the series of the logarithm and the exponential."""
+
+import math
+
+import numpy as np
+
+from rms_ot.runtime.jit import inline_step
+from rms_ot.runtime.lanes import Lanes, greater, lesser, shift_bits, spread, where_below
+
+_TINY = float(np.finfo(np.float64).tiny)
+_UNITS = 2.0**52  # adding this leaves a small whole number in a float's lowest bits
+_BIAS = 1023.0
+_ATANH = tuple(2 / math.log(2) / (2 * k + 1) for k in range(10))  # in powers of the ratio squared
+_EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(14))
+
+
+@inline_step
+def power(values: Lanes, exponent: float) -> Lanes:
+    """``values ** exponent`` to within ``4 + 2 * exponent`` roundings. Subnormals count as 0."""
+    octave = shift_bits(values * math.sqrt(2.0), 0, 52, _UNITS) - (_UNITS + _BIAS)
+    near_one = values * _two_to(0.0 - octave)
+    ratio = (near_one - 1.0) / (near_one + 1.0)
+    # The octave's share of the logarithm is large, so it is formed without rounding.
+    leading = np.float64(np.float32(exponent))
+    exact = octave * leading
+    rest = octave * (exponent - leading) + ratio * exponent * _series(ratio * ratio, _ATANH)
+    whole = (exact + rest + 1.5 * _UNITS) - 1.5 * _UNITS
+    result = _series((exact - whole) + rest, _EXP2) * _two_to(whole)
+    return where_below(values, _TINY, 0.0, result)
+
+
+@inline_step
+def _two_to(whole: Lanes) -> Lanes:
+    """0 on underflow, and the largest power of two on overflow."""
+    return shift_bits(lesser(greater(whole, -_BIAS), _BIAS) + (_UNITS + _BIAS), 52, 0, 0.0)
+
+
+@inline_step
+def _series(x: Lanes, terms: tuple[float, ...]) -> Lanes:
+    """A polynomial with an even number of terms, as two chains that run side by side."""
+    square, even, odd = x * x, spread(terms[-2]), spread(terms[-1])
+    for k in range(len(terms) - 4, -1, -2):
+        even, odd = even * square + terms[k], odd * square + terms[k + 1]
+    return even + odd * x
