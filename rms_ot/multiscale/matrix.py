@@ -159,6 +159,9 @@ def _certified(
     if window.scale != 1.0:
         with np.errstate(over="ignore"):
             u, v = u / window.scale, v / window.scale
+        if not (np.isfinite(u).all() and np.isfinite(v).all()):  # entries near the largest float
+            u, v = np.full(len(u), task.span.low), np.zeros(len(v))
+            bound = lower_bound(task.problem, cost, u, v)
     if not math.isfinite(cost):
         raise ValueError("the cost overflows float64; rescale M or the weights")
     if task.span.low < 0.0:  # terms of both signs may cancel

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
+from rms_ot import AccuracyWarning
 from rms_ot._problem import MatrixProblem
 from rms_ot._solve import solve_matrix
 from rms_ot._validate import clean_weights
@@ -92,12 +93,19 @@ def test_walls_do_no_harm(wall, n):
 
 
 @pytest.mark.parametrize("n", [40, 400])
-@pytest.mark.parametrize("wall", [1e9, 1e200, LARGEST])
+@pytest.mark.parametrize("wall", [1e9, 1e200, 1e305])
 def test_a_wall_that_cannot_be_avoided_is_paid_for(wall, n):
     matrix = np.random.default_rng(0).random((n, n))
     matrix[:3, 2:] = np.inf
     matrix[0, 5] = wall
     assert _cost(matrix) == pytest.approx(wall / n, rel=1e-6)
+
+
+def test_potentials_that_would_overflow_leave_the_cost_right_but_unproven():
+    matrix = np.array([[LARGEST, np.inf, np.inf], [0, LARGEST, np.inf], [np.inf, 0, LARGEST]])
+    with pytest.warns(AccuracyWarning):
+        solution = solve_matrix(MatrixProblem(matrix, *[np.full(3, 0.25)] * 2, True))
+    assert solution.certificate.cost == pytest.approx(0.75 * LARGEST)
 
 
 @pytest.mark.parametrize("n", [40, 400])
