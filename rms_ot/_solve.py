@@ -64,18 +64,7 @@ def solve(
     """
     settings = check_options(eps, method, seed, threads, p, metric)
     problem = clean_problem(x, y, a, b, settings.eps)._replace(ground=Ground(float(p), metric))
-    problem, exponent = to_safe_units(problem)
-    engine = _engine(method)
-    if progress:
-        with _progress_bar() as report:
-            solution = engine(problem, settings._replace(report=report))
-    else:
-        solution = engine(problem, settings)
-    solution = from_safe_units(solution, problem, exponent)
-    result = Transport(solution, problem.is_assignment, problem.ground.p)
-    if not result.gap <= max(settings.eps, ROUNDING_GAP):
-        _warn_of_gap(result.gap)
-    return result
+    return solve_points(problem, settings, method, progress)
 
 
 def wasserstein(
@@ -105,6 +94,24 @@ def wasserstein2(
     if options.get("p", 2) != 2:
         raise ValueError(f"wasserstein2 has p = 2, not {options['p']!r}; use rms_ot.wasserstein")
     return solve(x, y, a, b, **options).distance
+
+
+def solve_points(
+    problem: Problem, settings: Settings, method: str, progress: bool = False
+) -> Transport:
+    """Private: ``solve`` for a problem and options that are already checked."""
+    problem, exponent = to_safe_units(problem)
+    engine = _engine(method)
+    if progress:
+        with _progress_bar() as report:
+            solution = engine(problem, settings._replace(report=report))
+    else:
+        solution = engine(problem, settings)
+    solution = from_safe_units(solution, problem, exponent)
+    result = Transport(solution, problem.is_assignment, problem.ground.p)
+    if not result.gap <= max(settings.eps, ROUNDING_GAP):
+        _warn_of_gap(result.gap)
+    return result
 
 
 def solve_matrix(problem: MatrixProblem, threads: int | None = None) -> Solution:
@@ -166,5 +173,5 @@ def _warn_of_gap(gap: float) -> None:
         f"float64 proves this cost only to a relative gap of {gap:.2g}: it is tiny beside the "
         "distances between the points. It may be off by that much.",
         AccuracyWarning,
-        stacklevel=3,
+        stacklevel=4,
     )

@@ -64,7 +64,7 @@ def from_safe_units(solution: Solution, problem: Problem, exponent: int) -> Solu
         message = (
             "the cost is too small for float64 and has lost digits; rescale x and y, or lower p"
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
     return solution._replace(certificate=certificate) if exponent else solution
 
 
