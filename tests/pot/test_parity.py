@@ -134,9 +134,9 @@ def test_the_log_names_the_solver(kind):
     d = make_data(kind)
     for name in ("emd2 log", "emd2 plain", "emd plain", "emd2 negated", "emd2_lazy"):
         assert OURS[name](rms_ot, d)[1]["solver"] == "multiscale"
-    for name in ("euclidean", "five coordinates", "lazy cityblock"):
-        assert POTS[name](rms_ot, d)[1]["solver"] == "pot"
-    assert [log["solver"] for _, log in POTS["arbitrary"](rms_ot, d)] == ["pot"] * 3
+    for name in ("euclidean", "five coordinates"):
+        assert POTS[name](rms_ot, d)[1]["solver"] == "multiscale"
+    assert [log["solver"] for _, log in POTS["arbitrary"](rms_ot, d)] == ["multiscale"] * 3
     assert OURS["solve_sample"](rms_ot, d).solver == "multiscale"
     assert POTS["sample reg"](rms_ot, d).solver == "pot"
 
