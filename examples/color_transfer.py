@@ -26,13 +26,14 @@ def main() -> None:
         Image.fromarray(photograph) for photograph in (data.coffee(), data.rocket())
     ]
 
-    figure = Figure(figsize=(10, 4.9), layout="constrained")
+    figure = Figure(figsize=(12, 4.5), layout="constrained")
     pairs = [(first, second), (second, first)]
-    for panels, (source, reference) in zip(figure.subplots(2, 3), pairs, strict=True):
+    for panels, (source, reference) in zip(figure.subplots(2, 4), pairs, strict=True):
         result = transfer_colors(source, reference)
         before, after = color_distance(source, reference), color_distance(result, reference)
         print(f"colour distance to the reference: {before:.1f} before, {after:.1f} after")
         images = {"source": source, "reference": reference, "result": result}
+        images["with smooth=True"] = transfer_colors(source, reference, smooth=True)
         for panel, (title, image) in zip(panels, images.items(), strict=True):
             panel.imshow(image.convert("RGB"))
             panel.set_title(title)

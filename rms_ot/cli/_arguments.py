@@ -7,6 +7,8 @@ from typing import NoReturn
 
 from rms_ot import __version__
 
+STANDARD_INPUT = "-"
+
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 
 
@@ -23,7 +25,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Parse the arguments; ``--help`` and ``--version`` print and exit."""
     parser = _Parser(
         prog="rms-ot",
-        description="The 2-Wasserstein distance between point clouds or images, with a proof.",
+        description="The Wasserstein distance between point clouds or images, with a proof.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"rms-ot {__version__}")
@@ -41,10 +43,14 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     _add_point_options(add("points", "compare two point files", "A", "B"))
     _add_space(add("colors", "compare the colours of two images", "A", "B"))
-    add("spatial", "compare where two images are bright, in pixels", "A", "B")
+    spatial = add("spatial", "compare where two images or grids have mass, in pixels", "A", "B")
+    _add_layout_options(spatial)
 
     transfer = add("transfer", "give an image the colours of another", "SOURCE", "REFERENCE")
     transfer.add_argument("-o", "--output", metavar="OUT", required=True, help="the new image")
+    transfer.add_argument(
+        "--smooth", action="store_true", help="remove the blotches that a JPEG's blocks can become"
+    )
     _add_space(transfer)
 
     pairwise = add("pairwise", "the matrix of distances between many files, as CSV")
@@ -59,7 +65,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     _add_space(pairwise)
     _add_point_options(pairwise)
-    return parser.parse_args(argv)
+    arguments = parser.parse_args(argv)
+    if arguments.files.count(STANDARD_INPUT) > 1:
+        raise UsageError("standard input can be read only once; give '-' for one file at most")
+    return arguments
 
 
 def _add_common_options(command: argparse.ArgumentParser) -> None:
@@ -71,7 +80,7 @@ def _add_common_options(command: argparse.ArgumentParser) -> None:
     )
     add("--method", choices=("multiscale", "quadtree"), default="multiscale", help="the engine")
     add("--seed", type=int, default=0, help="for the engine's random choices (default: 0)")
-    add("--threads", type=int, help="default: one for each core")
+    add("--threads", type=int, help="default: one for each core that may be used")
     add("--json", action="store_true", help="print the result as JSON")
     add("--plot", metavar="FILE", help="draw the result (.png, .svg, .pdf, ...)")
 
@@ -90,9 +99,14 @@ def _add_point_options(command: argparse.ArgumentParser) -> None:
         "--columns",
         action="append",
         metavar="X,Y",
-        help="1 to 3 coordinate columns, by name or by number from 1",
+        help="the coordinates, by name, by number from 1, or as a range such as 2-65",
     )
     add("--weights", action="append", metavar="W", help="the column of weights; '' for none")
+    _add_layout_options(command)
+
+
+def _add_layout_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("text files").add_argument
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
     add("--delimiter", type=_delimiter, help=", ".join(_DELIMITERS) + ", or one character")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")

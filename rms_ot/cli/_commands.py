@@ -1,11 +1,9 @@
 """The subcommands. Each reads its inputs, writes its files and returns the text to print."""
 
-import contextlib
 import io
-import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,14 +15,22 @@ from rms_ot._pairwise import Cloud, solve_pairs
 from rms_ot._result import Transport
 from rms_ot._solve import solve
 from rms_ot.cli import _reports
-from rms_ot.cli._arguments import UsageError
+from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
+from rms_ot.cli._images import read_density, read_picture
 from rms_ot.cli._outputs import check_outputs, write_all
-from rms_ot.cli._points import Choice, align_axes, read_points
+from rms_ot.cli._points import Choice, align_axes, read_points, warn_of_crossed_axes
+from rms_ot.cli._sources import display_name
 from rms_ot.cli._table import Layout
+from rms_ot.image._clouds import color_cloud, pixel_cloud
+from rms_ot.image._transfer import recolor
 
 _AXES = {"lab": ["L*", "a*", "b*"], "ab": ["a*", "b*"], "rgb": ["R", "G", "B"]}
 _UNITS = {"lab": "CIELAB units", "ab": "CIELAB units", "rgb": "RGB units"}
-_POINT_OPTIONS = ("columns", "weights", "header", "delimiter", "decimal")
+_OPTIONS = {  # those that only some kinds of input take
+    "points": ("columns", "weights", *Layout._fields),
+    "colors": ("space",),
+    "spatial": Layout._fields,
+}
 _WITHOUT_ALPHA = ("BMP", "JPEG", "MPO", "PCX", "PPM")
 
 
@@ -48,21 +54,17 @@ def compare(arguments: Namespace) -> str:
 
 def transfer(arguments: Namespace) -> str:
     """``transfer``."""
-    from rms_ot.image._picture import read
-    from rms_ot.image._transfer import recolor
-
     _check_outputs(arguments)
     image_format = _image_format(arguments.output)
     if image_format not in Image.SAVE:
         raise UsageError(f"-o {arguments.output}: end the name in .png, .jpg, .tif or .webp")
-    with _decoders_silenced():
-        source, reference = (read(path, path) for path in arguments.files)
+    source, reference = map(read_picture, arguments.files)
     if source.alpha is not None and image_format in _WITHOUT_ALPHA:
         if not source.is_opaque():
             raise ValueError(f"{image_format} cannot hold the transparency of {source.name}")
         source = source._replace(alpha=None)
     options = _solve_options(arguments, "colors")
-    picture, result = recolor(source, reference, _space(arguments), **options)
+    picture, result = recolor(source, reference, _space(arguments), arguments.smooth, **options)
 
     image, buffer = picture.to_pillow(), io.BytesIO()
     is_lossy = image_format in ("AVIF", "JPEG", "WEBP")
@@ -82,11 +84,10 @@ def pairwise(arguments: Namespace) -> str:
     names = arguments.files
     if len(names) < 2:
         raise UsageError("pairwise needs at least two files")
-    are_images = all(_image_format(name) for name in names)
-    kind = arguments.kind or ("colors" if are_images else "points")
-    unused = (["space"] if kind != "colors" else []) + [*_POINT_OPTIONS] * (kind != "points")
-    for option in unused:
-        if getattr(arguments, option) is not None:
+    named = (name.removesuffix(".gz") for name in names if name != STANDARD_INPUT)
+    kind = arguments.kind or ("colors" if all(map(_image_format, named)) else "points")
+    for option in (*_OPTIONS["colors"], *_OPTIONS["points"]):
+        if option not in _OPTIONS[kind] and getattr(arguments, option) is not None:
             raise UsageError(f"--{option} does not apply to --kind {kind}")
     _check_outputs(arguments)
     clouds, _ = _read_clouds(arguments, kind)
@@ -158,45 +159,35 @@ def _read_clouds(arguments: Namespace, kind: str) -> tuple[list[Cloud], list[str
     """One cloud for each input, and the names of the coordinates."""
     if kind == "points":
         return _read_point_files(arguments)
-    from rms_ot.image import color_distribution, pixel_distribution
-
-    paths = arguments.files
-    with _decoders_silenced():
-        if kind == "spatial":
-            return [Cloud(*pixel_distribution(path), path) for path in paths], ["x", "y"]
-        space = _space(arguments)
-        return [Cloud(*color_distribution(path, space), path) for path in paths], _AXES[space]
+    if kind == "spatial":
+        densities = (read_density(path, _layout(arguments)) for path in arguments.files)
+        return [Cloud(*pixel_cloud(density), density.name) for density in densities], ["x", "y"]
+    space, pictures = _space(arguments), map(read_picture, arguments.files)
+    return [Cloud(*color_cloud(picture, space), picture.name) for picture in pictures], _AXES[space]
 
 
-@contextlib.contextmanager
-def _decoders_silenced() -> Iterator[None]:
-    """Hide what libtiff prints from C about a damaged file; Pillow raises an error as well."""
-    original = os.dup(2)
-    try:
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(original, 2)
-        os.close(original)
+def _layout(arguments: Namespace) -> Layout:
+    return Layout(arguments.header, arguments.delimiter, arguments.decimal)
 
 
 def _read_point_files(arguments: Namespace) -> tuple[list[Cloud], list[str]]:
-    paths = arguments.files
-    layout = Layout(arguments.header, arguments.delimiter, arguments.decimal)
+    paths, layout = arguments.files, _layout(arguments)
     choices = map(
         Choice, _for_each_file(arguments, "columns"), _for_each_file(arguments, "weights")
     )
     files = [read_points(path, choice, layout) for path, choice in zip(paths, choices, strict=True)]
-    clouds = []
-    for path, file in zip(paths, files, strict=True):
+    names = [*map(display_name, paths)]
+    for name, file in zip(names, files, strict=True):
         if len(file.axes) != len(files[0].axes):
             raise ValueError(
-                f"{paths[0]} has {len(files[0].axes)} coordinates but {path} has "
+                f"{names[0]} has {len(files[0].axes)} coordinates but {name} has "
                 f"{len(file.axes)}; choose as many in each with --columns"
             )
-        aligned = file if arguments.columns else align_axes(file, files[0])
-        clouds.append(Cloud(aligned.points, aligned.weights, path))
+    if not arguments.columns:
+        files = align_axes(files, names)
+    elif len(arguments.columns) == 1 or not all(arguments.columns):
+        warn_of_crossed_axes(files, names)
+    clouds = [Cloud(f.points, f.weights, name) for f, name in zip(files, names, strict=True)]
     return clouds, files[0].axes
 
 

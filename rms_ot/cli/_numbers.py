@@ -3,7 +3,7 @@
 import contextlib
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -56,6 +56,13 @@ def parse(
     return values
 
 
+def is_evident(mark: str, cells: Iterable[str], decimal: str | None, delimiter: str) -> bool:
+    """Whether ``mark`` is surely decimal, among numbers that have no other mark."""
+    if decimal or (mark == "." and delimiter != ";"):
+        return True
+    return any(_marks(cell.strip()) == mark for cell in cells)
+
+
 def _tidy(cell: str) -> str:
     if not cell.isascii():
         # Full-width digits and odd spaces become plain, but a superscript is no digit.
@@ -78,8 +85,7 @@ def _parse_plain(cells: list[str], decimal: str | None, delimiter: str) -> Float
     mark = decimal or ("," if "," in joined else ".")
     if not _PLAIN[mark].fullmatch(joined):
         return None
-    is_evident = decimal or (mark == "." and delimiter != ";")
-    if not is_evident and not any(_marks(cell.strip()) == mark for cell in cells):
+    if not is_evident(mark, cells, decimal, delimiter):
         return None
     with contextlib.suppress(ValueError):
         plain = cells if mark == "." else (cell.replace(",", ".") for cell in cells)

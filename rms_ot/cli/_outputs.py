@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from rms_ot.cli._arguments import UsageError
+from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Sequence[str]) -> None:
@@ -18,7 +18,7 @@ def check_outputs(outputs: Iterable[str | None], inputs: Sequence[str]) -> None:
         if output is None:
             continue
         for path in inputs:
-            if _same_file(output, path):
+            if _feeds_input(output) if path == STANDARD_INPUT else _same_file(output, path):
                 raise UsageError(f"will not write {output} over the input {path}")
         if any(_same_file(output, other) for other in accepted):
             raise UsageError(f"{output} is named for two outputs")
@@ -59,6 +59,14 @@ def _write(draft: Path, data: bytes, target: Path) -> None:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
+
+
+def _feeds_input(path: str) -> bool:
+    """Whether standard input is redirected from this file."""
+    try:
+        return os.path.samestat(os.stat(path), os.fstat(0))
+    except OSError:
+        return False
 
 
 def _same_file(first: str, second: str) -> bool:

@@ -35,13 +35,18 @@ def render(figure: Figure, path: str) -> bytes:
 def draw_moves(
     clouds: Sequence[Cloud], result: Transport, axes: Sequence[str], kind: str
 ) -> Figure:
-    """Lines from where mass starts to where it ends; three coordinates are shown in pairs."""
+    """Lines from where mass starts to where it ends; three coordinates are shown in pairs.
+
+    More than three are shown in the plane of their two principal components.
+    """
     plan = result.plan
     moves = np.arange(plan.nnz)
     if plan.nnz > _MOST_MOVES:
         shares = plan.data / plan.data.sum()
         moves = np.random.default_rng(0).choice(moves, _MOST_MOVES, p=shares)
     ends = np.stack([clouds[0].points[plan.row[moves]], clouds[1].points[plan.col[moves]]], axis=1)
+    if ends.shape[2] > 3:
+        ends, axes = _principal_plane(ends), ["principal component 1", "principal component 2"]
     is_line = ends.shape[2] == 1
     if is_line:
         ends = np.dstack([ends, np.broadcast_to([1.0, 0.0], ends.shape[:2])])
@@ -89,6 +94,19 @@ def draw_matrix(distances: Floats, names: Sequence[str]) -> Figure:
         panel.set_xticks(range(len(names)), labels, rotation=90)
         panel.set_yticks(range(len(names)), labels)
     return figure
+
+
+def _principal_plane(ends: Floats) -> Floats:
+    """The (moves, 2, d) ends in the plane along which they spread the most."""
+    points = ends.reshape(-1, ends.shape[2])
+    points = points - points.mean(axis=0)
+    # Subspace iteration: an SVD of thousands of coordinates would take longer than the solve.
+    basis = np.random.default_rng(0).standard_normal((points.shape[1], 8))
+    scaled = points / (np.abs(points).max() or 1.0)
+    for _ in range(8):
+        basis = np.linalg.qr(scaled.T @ (scaled @ basis))[0]
+    directions = np.linalg.svd(scaled @ basis, full_matrices=False)[2][:2]
+    return (points @ basis @ directions.T).reshape(-1, 2, 2)
 
 
 def _format(path: str) -> str:

@@ -4,14 +4,13 @@ A damaged row must never pass for a title or a header, since it would be dropped
 Whatever is in doubt counts as data, and so fails with its line number.
 """
 
-import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from rms_ot.cli._numbers import is_missing, is_number
-from rms_ot.cli._text import SAMPLE_ROWS, Row, decode, split
+from rms_ot.cli._text import SAMPLE_ROWS, Row, find_delimiter, rows_of
 
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])$", re.DOTALL)
 _NUMBER_LIKE = re.compile(r"\W*\d")
@@ -27,25 +26,34 @@ class Layout(NamedTuple):
     decimal: str | None = None
 
 
-class Table(NamedTuple):
-    """Cells, not yet read as numbers."""
-
-    names: list[str]  # one for each column; empty strings where there is none
-    cells: list[str]  # row by row
-    lines: list[int]  # the line of each row
-    header_line: int | None
-    delimiter: str
-
-    def column(self, index: int) -> list[str]:
-        """The cells of one column."""
-        return self.cells[index :: len(self.names)]
-
-
-class _Shape(NamedTuple):
+class Shape(NamedTuple):
     """What a typical data row looks like."""
 
     width: int
     numeric: frozenset[int]
+
+
+class Head(NamedTuple):
+    """What the top of a file tells about its table."""
+
+    names: list[str]  # one for each column; empty strings where there is none
+    header_line: int | None
+    start: int  # the line at which data starts
+    delimiter: str
+    shape: Shape
+    sample: list[Row]  # the first rows of data
+
+
+class Table(NamedTuple):
+    """Cells, not yet read as numbers."""
+
+    width: int
+    cells: list[str]  # row by row
+    lines: list[int]  # the line of each row
+
+    def column(self, index: int) -> list[str]:
+        """The cells of one column."""
+        return self.cells[index :: self.width]
 
 
 def bare_name(name: str) -> str:
@@ -58,25 +66,36 @@ def is_word(cell: str) -> bool:
     return not (_NUMBER_LIKE.match(cell) or is_missing(cell))
 
 
-def read_table(data: bytes, layout: Layout) -> Table:
+def is_summary(cells: Iterable[str]) -> bool:
+    """Whether a row is labelled as a total or a mean."""
+    return any(_SUMMARY.fullmatch(cell.strip()) for cell in cells)
+
+
+def read_head(text: str, layout: Layout) -> Head:
     """Find the table in a text file."""
-    rows, delimiter = split(decode(data), layout.delimiter, layout.decimal)
-    sample = _take_sample(rows)
+    delimiter = find_delimiter(text, layout.delimiter, layout.decimal)
+    sample = _take_sample(rows_of(text, delimiter))
     content = [row for row in sample if not row.is_comment]
     shape = _typical_shape(content)
     header, start = _find_start(content, shape, layout, delimiter)
     if header is None and layout.header is None:
         header = _commented_header([row for row in sample if row.line < start], shape, delimiter)
-
     names = _column_names(header, shape, delimiter)
-    table = Table(names, [], [], header.line if header else None, delimiter)
-    for row in itertools.chain(sample, rows):
-        if row.line >= start and (not row.is_comment or _is_labelled_with_hash(row, shape)):
-            table.cells.extend(row.cells if len(row.cells) == len(names) else _fitted(row, table))
-            table.lines.append(row.line)
+    first_rows = [row for row in content if row.line >= start]
+    return Head(names, header.line if header else None, start, delimiter, shape, first_rows)
+
+
+def read_table(text: str, head: Head) -> Table:
+    """Every cell of the table, or an error at the first row that does not fit."""
+    table = Table(len(head.names), [], [])
+    for row in rows_of(text, head.delimiter):
+        if row.line < head.start or (row.is_comment and not _has_hash_label(row, head.shape)):
+            continue
+        table.cells.extend(row.cells if len(row.cells) == table.width else _fitted(row, head))
+        table.lines.append(row.line)
     if not table.lines:
         raise ValueError("no rows of numbers below the header")
-    if any(_SUMMARY.fullmatch(cell.strip()) for cell in table.cells[-len(names) :]):
+    if is_summary(table.cells[-table.width :]):
         raise ValueError(f"line {table.lines[-1]} looks like a summary, not a point; remove it")
     return table
 
@@ -92,7 +111,7 @@ def _take_sample(rows: Iterator[Row]) -> list[Row]:
     return sample
 
 
-def _column_names(header: Row | None, shape: _Shape, delimiter: str) -> list[str]:
+def _column_names(header: Row | None, shape: Shape, delimiter: str) -> list[str]:
     if header is None:
         return [""] * shape.width
     names = _names(header.cells, delimiter)
@@ -113,10 +132,10 @@ def _numeric(row: Row) -> frozenset[int]:
     return frozenset(index for index, cell in enumerate(row.cells) if is_number(cell))
 
 
-def _typical_shape(rows: list[Row]) -> _Shape:
+def _typical_shape(rows: list[Row]) -> Shape:
     if not rows:
         raise ValueError("the file has no rows")
-    shapes = Counter(_Shape(len(_trimmed(r.cells)), _numeric(r)) for r in reversed(rows))
+    shapes = Counter(Shape(len(_trimmed(r.cells)), _numeric(r)) for r in reversed(rows))
     with_numbers = [shape for shape, _ in shapes.most_common() if shape.numeric]
     if not with_numbers:
         raise ValueError(
@@ -141,7 +160,7 @@ def _words(row: Row) -> int:
 
 
 def _find_start(
-    rows: list[Row], shape: _Shape, layout: Layout, delimiter: str
+    rows: list[Row], shape: Shape, layout: Layout, delimiter: str
 ) -> tuple[Row | None, int]:
     """The header, if any, and the line at which data starts."""
     first_sound = next(i for i, row in enumerate(rows) if _numeric(row) >= shape.numeric)
@@ -171,7 +190,7 @@ def _names_axes(cells: list[str]) -> bool:
     return names >= {"x", "y"} or names == {"x"}
 
 
-def _is_header(row: Row, shape: _Shape, delimiter: str) -> bool:
+def _is_header(row: Row, shape: Shape, delimiter: str) -> bool:
     if _numeric(row) or not _words(row):
         return False
     over_numbers = [cell for index, cell in enumerate(row.cells) if index in shape.numeric]
@@ -184,7 +203,7 @@ def _is_header(row: Row, shape: _Shape, delimiter: str) -> bool:
     return delimiter != " " and len(names) > 1 and not any(" " in bare_name(n) for n in names)
 
 
-def _is_title(row: Row, shape: _Shape, headed: bool) -> bool:
+def _is_title(row: Row, shape: Shape, headed: bool) -> bool:
     cells = _trimmed(row.cells)
     if len(cells) == 1 < shape.width and not _numeric(row):
         # A row typed with another delimiter is one cell too, but it has no words.
@@ -207,7 +226,8 @@ def _refuse_if_unclear(first: Row, rows: list[Row], layout: Layout, delimiter: s
     """Stop where a file with no header has two likely readings."""
     below = [[c.strip() for c in _trimmed(row.cells)] for row in rows if row.line > first.line]
     has_integers = any(cell.lstrip("-").isdecimal() for cells in below for cell in cells)
-    if _counts_columns(first, labelled=False) and len(below) > 2 and not has_integers:
+    is_unlikely_data = len(below) > 2 and (len(first.cells) > 3 or not has_integers)
+    if _counts_columns(first, labelled=False) and is_unlikely_data:
         raise ValueError(
             f"line {first.line} could be column numbers or a point; give --header or --no-header"
         )
@@ -223,7 +243,7 @@ def _refuse_if_unclear(first: Row, rows: list[Row], layout: Layout, delimiter: s
         )
 
 
-def _commented_header(above: list[Row], shape: _Shape, delimiter: str) -> Row | None:
+def _commented_header(above: list[Row], shape: Shape, delimiter: str) -> Row | None:
     """The header that ``numpy.savetxt`` writes: a comment just above the data."""
     if not above or not above[-1].is_comment:
         return None
@@ -238,19 +258,21 @@ def _commented_header(above: list[Row], shape: _Shape, delimiter: str) -> Row | 
     return row if fits and _is_header(row, shape, delimiter) else None
 
 
-def _is_labelled_with_hash(row: Row, shape: _Shape) -> bool:
+def _has_hash_label(row: Row, shape: Shape) -> bool:
     """Whether an apparent comment is a row whose label starts with a hash, such as #12."""
     return 0 not in shape.numeric and _numeric(row) == shape.numeric
 
 
-def _fitted(row: Row, table: Table) -> list[str]:
+def _fitted(row: Row, head: Head) -> list[str]:
     """Drop the empty cells beyond the table's width, or say how the row does not fit."""
-    width, count = len(table.names), len(_trimmed(row.cells))
+    width, count = len(head.names), len(_trimmed(row.cells))
     if count <= width <= len(row.cells):
         return row.cells[:width]
-    where = f"the header on line {table.header_line} has" if table.header_line else "others have"
+    where = f"the header on line {head.header_line} has" if head.header_line else "others have"
     hint = "; a cell is missing" if count < width else ""
-    if table.delimiter == "," and {count, width} == {1, 2} and _numeric(row):
+    if head.delimiter == "," and {count, width} == {1, 2} and _numeric(row):
         hint += "; if the commas are decimal marks, give --decimal ,"
+    elif row.line == count == 1 and row.cells[0].strip().isdecimal():
+        hint = "; if it counts the points, as in PTS and XYZ files, remove it"
     cells = "1 cell" if count == 1 else f"{count} cells"
     raise ValueError(f"line {row.line} has {cells} where {where} {width}{hint}")

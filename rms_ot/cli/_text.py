@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import csv
+import io
 import itertools
 import re
 from collections import Counter
@@ -12,6 +13,7 @@ from typing import NamedTuple
 from rms_ot.cli._numbers import is_number
 
 SAMPLE_ROWS = 200  # how much of a file decides its layout
+_CHUNK = 1 << 15  # characters split into lines at a time, so that the lines stay in cache
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -22,6 +24,7 @@ _MARKS = (
 )
 _DELIMITERS = "\t;|, "  # by precedence; the space stands for any run of spaces and tabs
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
+_DECLARATION = re.compile(r'"?sep=([,;|\t ])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|#{2,}[,;\t])")
 
 
@@ -33,8 +36,8 @@ class Row(NamedTuple):
     is_comment: bool
 
 
-def decode(data: bytes) -> list[str]:
-    """The lines of a text file."""
+def decode(data: bytes) -> str:
+    """The text of a file, with plain line ends."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     even, odd = data[:4096:2], data[1:4096:2]
     if encoding is None and 2 * max(even.count(0), odd.count(0)) > len(even):
@@ -48,19 +51,45 @@ def decode(data: bytes) -> list[str]:
         text = data.decode("cp1252", "replace")
     if "\0" in text:
         raise ValueError("holds NUL bytes, so it is neither text nor .npy, or it is damaged")
-    text = _INVISIBLE.sub("", text).removesuffix("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    text = (text if text.isascii() else _INVISIBLE.sub("", text)).removesuffix("\x1a")
+    if "\r" in text:
+        text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
+    return text
 
 
-def split(
-    lines: list[str], delimiter: str | None, decimal: str | None
-) -> tuple[Iterator[Row], str]:
-    """The rows of a file, and the delimiter: as given, as the file declares it, or as detected."""
-    if declared := re.fullmatch(r'"?sep=([,;|\t ])"?[,;\t ]*', lines[0], re.IGNORECASE):
-        lines = ["", *lines[1:]]
-        delimiter = delimiter or declared[1]
-    delimiter = delimiter or _detect_delimiter(lines, decimal)
-    return _rows(lines, delimiter), delimiter
+def lines_of(text: str) -> Iterator[str]:
+    """The lines, made as they are needed."""
+
+    def chunks(start: int = 0) -> Iterator[list[str]]:
+        while (end := text.find("\n", start + _CHUNK)) >= 0:
+            yield text[start:end].split("\n")
+            start = end + 1
+        yield text[start:].split("\n")
+
+    return itertools.chain.from_iterable(chunks())
+
+
+def find_delimiter(text: str, delimiter: str | None, decimal: str | None) -> str:
+    """The delimiter: as given, as the file declares it, or as detected."""
+    declared = _DECLARATION.match(text)
+    return delimiter or (declared[1] if declared else _detect_delimiter(lines_of(text), decimal))
+
+
+def rows_of(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows of a file."""
+    numbered = enumerate(lines_of(text), 1)
+    if _DECLARATION.match(text):
+        next(numbered)
+    for number, line in numbered:
+        is_comment = "#" in line and _is_comment(line)
+        if '"' not in line:
+            cells = line.split(None if delimiter == " " else delimiter)
+        else:
+            cells = _cells(line, delimiter)
+            if not is_comment and leaves_quote_open(line, delimiter):
+                cells = _continued(number, line, numbered, delimiter)
+        if "".join(cells).strip():
+            yield Row(number, cells, is_comment)
 
 
 def _is_comment(line: str) -> bool:
@@ -76,7 +105,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
+def _detect_delimiter(lines: Iterator[str], decimal: str | None) -> str:
     """Let the lines vote. The last ones break a tie, since titles come first."""
     content = (line for line in lines if line.strip() and not _is_comment(line))
     sample = list(itertools.islice(content, SAMPLE_ROWS))
@@ -111,21 +140,8 @@ def _is_several(cell: str) -> bool:
     return not is_number(cell) and len(cell.split()) > 1 and all(map(is_number, cell.split()))
 
 
-def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
-    numbered = enumerate(lines, 1)
-    for number, line in numbered:
-        is_comment = "#" in line and _is_comment(line)
-        if '"' not in line:
-            cells = line.split(None if delimiter == " " else delimiter)
-        else:
-            cells = _cells(line, delimiter)
-            if not is_comment and _leaves_quote_open(line, delimiter):
-                cells = _continued(number, line, numbered, delimiter)
-        if "".join(cells).strip():
-            yield Row(number, cells, is_comment)
-
-
-def _leaves_quote_open(line: str, delimiter: str) -> bool:
+def leaves_quote_open(line: str, delimiter: str) -> bool:
+    """Whether the line ends inside a quoted cell."""
     reader = csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True)
     with contextlib.suppress(csv.Error):
         next(reader)

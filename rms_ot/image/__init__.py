@@ -2,6 +2,7 @@
 
 An image is a path, a Pillow image, a NumPy array or a torch tensor. Arrays and tensors hold
 sRGB as uint8, uint16 or floats in [0, 1], with channels first or last. Alpha is weight.
+Where brightness is mass, any non-negative 2D array serves as a density map.
 
 The public names are those in ``__all__``.
 """
@@ -33,19 +34,27 @@ def color_distribution(image: ImageLike, space: str = "lab") -> tuple[Floats, Fl
 
     Returns:
         Points of shape (n, 3), or (n, 2) for ``"ab"``, and n positive weights that total 1.
+
+    Example:
+        >>> color_distribution([[0.0, 1.0], [1.0, 1.0]], "rgb")[1]
+        array([0.25, 0.75])
     """
     check_space(space)
     return color_cloud(read(image, "image"), space)
 
 
 def pixel_distribution(image: ImageLike) -> tuple[Floats, Floats]:
-    """The image's brightness as mass on its pixel grid.
+    """An image's brightness, or a density map's values, as mass on the pixel grid.
 
     Returns:
         The ``(x, y)``, that is (column, row), of each pixel that is neither black nor transparent,
         row by row, and positive weights that total 1.
+
+    Example:
+        >>> pixel_distribution([[0, 30], [10, 0]])[1]
+        array([0.75, 0.25])
     """
-    return pixel_cloud(read(image, "image"))
+    return pixel_cloud(read(image, "image", as_mass=True))
 
 
 def color_distance(
@@ -56,10 +65,14 @@ def color_distance(
     eps: float = DEFAULT_EPS,
     **options: Any,
 ) -> float:
-    """The 2-Wasserstein distance between two images' colours, in the units of ``space``.
+    """The Wasserstein distance between two images' colours, in the units of ``space``.
 
-    Sizes may differ. ``space`` is as in ``color_distribution``; ``eps`` and the other options are
-    those of ``rms_ot.solve``.
+    Sizes may differ. ``space`` is as in ``color_distribution``; ``eps``, ``p``, ``metric`` and the
+    other options are those of ``rms_ot.solve``, so the default is W2.
+
+    Example:
+        >>> color_distance([[0.0]], [[0.5]], "rgb", p=1, metric="cityblock")
+        1.5
     """
     check_space(space)
     (x, a), (y, b) = read_both(
@@ -73,13 +86,17 @@ def color_distance(
 def spatial_distance(
     first: ImageLike, second: ImageLike, *, eps: float = DEFAULT_EPS, **options: Any
 ) -> float:
-    """The 2-Wasserstein distance, in pixels, between two images' brightness.
+    """The Wasserstein distance, in pixels, between two images' brightness or two density maps.
 
-    Images of different sizes share their top left corner. ``eps`` and the other options are those
-    of ``rms_ot.solve``.
+    Each is scaled to a total of 1. Images of different sizes share their top left corner. ``eps``,
+    ``p``, ``metric`` and the other options are those of ``rms_ot.solve``, so the default is W2.
+
+    Example:
+        >>> spatial_distance([[7, 0, 0]], [[0, 0, 250]])
+        2.0
     """
     images = {"first": first, "second": second}
-    (x, a), (y, b) = read_both(images, pixel_cloud, options.get("threads"))
+    (x, a), (y, b) = read_both(images, pixel_cloud, options.get("threads"), as_mass=True)
     return solve(x, y, a, b, eps=eps, **options).distance
 
 
@@ -89,17 +106,23 @@ def transfer_colors(
     space: str = "lab",
     *,
     eps: float = DEFAULT_EPS,
+    smooth: bool = False,
     **options: Any,
 ) -> Any:
     """The source at full size in the reference's palette.
 
-    Colours are matched in ``space``; ``"ab"`` keeps the source's lightness. ``eps`` and the other
-    options are those of ``rms_ot.solve``.
+    Colours are matched in ``space``; ``"ab"`` keeps the source's lightness. ``smooth`` filters
+    the change of colour within the source's regions, which removes the blotches that a JPEG's
+    blocks can become. ``eps`` and the other options are those of ``rms_ot.solve``.
 
     Returns:
         For an array or tensor, another with the same dtype, layout and device. For a path or a
         Pillow image, an upright 8-bit sRGB Pillow image. Alpha is kept and grey becomes RGB.
+
+    Example:
+        >>> transfer_colors([[0.2, 0.9]], [[0.5]], smooth=True)[0, 0]
+        array([0.5, 0.5, 0.5])
     """
     check_space(space)
-    picture, _ = recolor(source, reference, space, eps=eps, **options)
+    picture, _ = recolor(source, reference, space, smooth, eps=eps, **options)
     return shaped_like(source, picture)

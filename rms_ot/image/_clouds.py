@@ -20,13 +20,16 @@ _LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601, as in Pillow's conversion to grey
 
 
 def read_both(
-    images: dict[str, ImageLike], convert: Callable[[Picture], Value], threads: object
+    images: dict[str, ImageLike],
+    convert: Callable[[Picture], Value],
+    threads: object,
+    as_mass: bool = False,
 ) -> list[Value]:
     """Read and convert two images, keyed by argument name, side by side if threads allow."""
     first, second = images.values()
     # A Pillow image that is still unloaded must not be decoded by two threads at once.
     workers = 1 if threads == 1 or first is second else core_count()
-    return run_all(lambda name: convert(read(images[name], name)), list(images), workers)
+    return run_all(lambda name: convert(read(images[name], name, as_mass)), list(images), workers)
 
 
 def color_cloud(picture: Picture, space: str) -> tuple[Floats, Floats]:
@@ -45,6 +48,7 @@ def pixel_cloud(picture: Picture) -> tuple[Floats, Floats]:
         mass += np.multiply(colors[..., channel], share, dtype=np.float64)
     if picture.alpha is not None:
         mass *= picture.alpha
+    mass = np.ldexp(mass, -np.frexp(mass.max())[1])  # exact, and the total cannot overflow
     rows, columns = np.nonzero(mass)
     if len(rows) == 0:
         raise ValueError(f"{picture.name} is all black, so it has no brightness to move")

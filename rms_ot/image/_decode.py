@@ -6,21 +6,16 @@ Samples have shape (height, width, channels): grey, grey and alpha, RGB or RGBA.
 import contextlib
 import io
 import os
-import sys
 import warnings
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageCms, ImageFile, UnidentifiedImageError
 
-Samples = NDArray[Any]
-
-_GREY_MODES = ("1", "L", "LA", "La")
-
-# Pillow keeps only the high byte of 16-bit colour. Told the opposite byte order, it keeps the low.
-_OPPOSITE_ORDER = {"16B": "16L", "16L": "16B", "16N": "16B" if sys.byteorder == "little" else "16L"}
+from rms_ot.image import _depths
+from rms_ot.image._depths import Samples
+from rms_ot.image._formats import refusal
 
 # For each EXIF orientation: whether to swap the axes, then the steps along rows and columns.
 _ORIENTATIONS = {
@@ -36,22 +31,43 @@ _ORIENTATIONS = {
 
 def decode_file(path: str | os.PathLike[str], name: str) -> Samples:
     """Read the first frame of an image file, at its full depth."""
-    with open(path, "rb") as opened:
-        file = opened if opened.seekable() else io.BytesIO(opened.read())
-        with _explained(name):
-            image = Image.open(file)
-            if Image.MAX_IMAGE_PIXELS and image.width * image.height > Image.MAX_IMAGE_PIXELS:
-                raise Image.DecompressionBombError
-            samples = _deep_color(image, file)
-            image.load()
-    return _finish(image, _samples(image, name) if samples is None else samples, name)
+    with open(path, "rb") as file:
+        return decode_stream(file if file.seekable() else io.BytesIO(file.read()), name)
+
+
+def decode_stream(file: IO[bytes], name: str) -> Samples:
+    """As ``decode_file``, from an open file that can seek."""
+    with _explained(name):
+        image = _open(file)
+    if image is None:
+        raise refusal(file, name)
+    _depths.check_readable(image, name)
+    with _explained(name):
+        samples = _depths.deep_color(image, file)
+    return decode_image(image, name) if samples is None else _finish(image, samples, name)
 
 
 def decode_image(image: Image.Image, name: str) -> Samples:
     """Read the current frame of a Pillow image."""
+    _depths.check_readable(image, name)
+    unpacked_as = _depths.raw_mode(image)
     with _explained(name):
         image.load()
-    return _finish(image, _samples(image, name), name)
+    if image.mode == "CMYK" and (transform := _to_srgb(image, "CMYK", name)):
+        return _finish(image, np.asarray(transform.apply(image)), name)
+    with _explained(name):
+        samples = _depths.stored_samples(image, unpacked_as)
+    return _finish(image, samples, name)
+
+
+def _open(file: IO[bytes]) -> ImageFile.ImageFile | None:
+    try:
+        image = Image.open(file)
+    except UnidentifiedImageError:
+        return None
+    if Image.MAX_IMAGE_PIXELS and image.width * image.height > Image.MAX_IMAGE_PIXELS:
+        raise Image.DecompressionBombError
+    return image
 
 
 @contextlib.contextmanager
@@ -64,80 +80,15 @@ def _explained(name: str) -> Iterator[None]:
             f"{name} is too large: it has over {Image.MAX_IMAGE_PIXELS:,} pixels; "
             "shrink it, or raise PIL.Image.MAX_IMAGE_PIXELS"
         ) from None
-    except UnidentifiedImageError:
-        raise ValueError(
-            f"{name} is not an image in a format that Pillow reads, or is truncated"
-        ) from None
     except MemoryError:
         raise
     except Exception as error:
         raise ValueError(f"{name} is truncated, damaged or unsupported: {error}") from error
 
 
-def _deep_color(image: ImageFile.ImageFile, file: IO[bytes]) -> Samples | None:
-    """All 16 bits of a colour PNG or TIFF that is not yet loaded; None for any other image."""
-    if image.format not in ("PNG", "TIFF") or not image.tile:
-        return None
-    tags = getattr(image, "tag_v2", {})
-    if tags.get(ExifTags.Base.PlanarConfiguration) == 2 and len(image.getbands()) > 1:
-        if max(tags.get(ExifTags.Base.BitsPerSample, (8,))) > 8:
-            raise ValueError("16-bit channels in separate planes; save them interleaved")
-        return None
-    arguments: Any = image.tile[0][3]
-    bands, _, depth = (arguments if isinstance(arguments, str) else arguments[0]).partition(";")
-    if depth not in _OPPOSITE_ORDER or bands not in ("LA", "RGB", "RGBX", "RGBA"):
-        return None
-    if bands == "LA":
-        return _decode_as(file, "RGBA").view(">u2").astype(np.uint16)
-    high = np.asarray(image).astype(np.uint16)
-    samples = high << 8 | _decode_as(file, f"{bands};{_OPPOSITE_ORDER[depth]}")
-    return _with_keyed_alpha(samples, image)
-
-
-def _decode_as(file: IO[bytes], raw_mode: str) -> Samples:
-    """Decode a file again, unpacking its bytes in another way."""
-    image = Image.open(file)
-    tiles: list[Any] = []
-    for tile in image.tile:
-        old: Any = tile.args
-        tiles.append(tile._replace(args=raw_mode if isinstance(old, str) else (raw_mode, *old[1:])))
-    image.tile = tiles
-    return np.asarray(image)
-
-
-def _with_keyed_alpha(samples: Samples, image: Image.Image) -> Samples:
-    """Add alpha to 16-bit samples if the file declares one colour transparent."""
-    if "transparency" not in image.info:
-        return samples
-    visible = (samples != image.info["transparency"]).any(axis=2)
-    return np.dstack([samples, visible * np.uint16(65535)])
-
-
-def _samples(image: Image.Image, name: str) -> Samples:
-    """The samples as stored, except that palettes are looked up and inks become RGB."""
-    if image.mode == "F":
-        return np.asarray(image)[..., None]
-    if image.mode.startswith("I"):
-        grey = np.asarray(image)
-        if image.mode == "I" and image.format not in ("PNG", "PPM"):
-            raise ValueError(
-                f"{name} holds signed or 32-bit integers, whose white level is unknown; "
-                "convert it to 8 or 16 unsigned bits"
-            )
-        if getattr(image, "tag_v2", {}).get(ExifTags.Base.PhotometricInterpretation) == 0:
-            grey = ~grey  # white is zero, which Pillow undoes only for 8 bits or fewer
-        return _with_keyed_alpha(grey.astype(np.uint16)[..., None], image)
-    if image.mode == "CMYK" and (transform := _to_srgb(image, "CMYK", name)):
-        return np.asarray(transform.apply(image))
-    mode = "L" if image.mode in _GREY_MODES else "RGB"
-    if image.has_transparency_data:
-        mode += "A"
-    return np.atleast_3d(np.asarray(image if image.mode == mode else image.convert(mode)))
-
-
 def _finish(image: Image.Image, samples: Samples, name: str) -> Samples:
     """Apply the colour profile and the orientation."""
-    if samples.size and samples.dtype.kind == "u" and image.mode != "CMYK":
+    if samples.size and samples.dtype in (np.uint8, np.uint16) and image.mode != "CMYK":
         mode = "L" if samples.shape[2] < 3 else "RGB"
         transform = _to_srgb(image, mode, name)
         if transform and not _changes_nothing(transform, mode):

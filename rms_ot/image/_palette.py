@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Bools, Floats, Ints
-from rms_ot.image._decode import Samples
+from rms_ot.image._depths import Samples
 from rms_ot.image._picture import Picture
 from rms_ot.image._spaces import blocks
 from rms_ot.runtime.parallel import checkpoint

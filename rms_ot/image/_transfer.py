@@ -17,6 +17,7 @@ from rms_ot._solve import solve
 from rms_ot.image._clouds import read_both
 from rms_ot.image._palette import merge_colors
 from rms_ot.image._picture import ImageLike, Picture
+from rms_ot.image._smoothing import smooth_change
 from rms_ot.image._spaces import blocks, from_unit, rgb_from_lab, to_space, to_unit
 from rms_ot.runtime.parallel import checkpoint
 
@@ -41,7 +42,7 @@ class ColorMap(NamedTuple):
 
 
 def recolor(
-    source: ImageLike, reference: ImageLike, space: str, **options: Any
+    source: ImageLike, reference: ImageLike, space: str, smooth: bool, **options: Any
 ) -> tuple[Picture, Transport]:
     """The recoloured source, and the transport between the two images' colour distributions."""
     (picture, palette), (_, wanted) = read_both(
@@ -72,6 +73,8 @@ def recolor(
         rgb = np.clip(color_map(to_unit(palette.colors[block])), low, high)
         mapped[block] = from_unit(rgb, mapped.dtype)
     painted = palette.paint(mapped).reshape(*picture.colors.shape[:2], 3)
+    if smooth:
+        painted = smooth_change(picture, painted, low, high)
     return picture._replace(colors=painted), transport
 
 

@@ -13,38 +13,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from PIL import Image
-from scipy.optimize import linear_sum_assignment
 from scipy.sparse import load_npz
-from scipy.spatial.distance import cdist
 from skimage import data
 
 import rms_ot
 from rms_ot.cli import _commands, _reports, main
 from rms_ot.image import color_distance, spatial_distance, transfer_colors
+from tests.cli.conftest import COST, COSTS
 
-X, Y = np.random.default_rng(0).random((2, 30, 2))
-COSTS = cdist(X, Y, "sqeuclidean")
-COST = COSTS[linear_sum_assignment(COSTS)].mean()
-
-
-@pytest.fixture(autouse=True)
-def files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    np.savetxt("a.csv", X, delimiter=",", header="x,y")
-    np.save("b.npy", Y)
-    Image.fromarray(data.astronaut()[::32, ::32]).save("a.png")
-    Image.fromarray(data.coffee()[::32, ::32]).save("b.png")
-
-
-@pytest.fixture
-def run(capsys):
-    def successfully(line, *more):
-        assert main([*line.split(), *more]) == 0
-        printed = capsys.readouterr()
-        assert printed.err == ""
-        return printed.out
-
-    return successfully
+pytestmark = pytest.mark.usefixtures("files")
 
 
 def folder():
@@ -96,10 +73,11 @@ def test_images_agree_with_the_library(run, line, expected):
     assert matrix[0][1] == pytest.approx(expected())
 
 
-def test_transfer(run):
-    assert "CIELAB" in run("transfer a.png b.png -o out.png")
+@pytest.mark.parametrize("smooth", [False, True])
+def test_transfer(run, smooth):
+    assert "CIELAB" in run("transfer a.png b.png -o out.png" + " --smooth" * smooth)
     with Image.open("out.png") as written:
-        np.testing.assert_array_equal(written, transfer_colors("a.png", "b.png"))
+        np.testing.assert_array_equal(written, transfer_colors("a.png", "b.png", smooth=smooth))
 
 
 def test_pairwise_prints_or_writes_a_matrix(run):

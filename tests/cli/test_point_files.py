@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rms_ot.cli._points import Choice, align_axes, parse_points
+from rms_ot.cli._points import Choice, parse_points
 from rms_ot.cli._table import Layout
 
 POINTS = [[0.5, -1.25], [1234.5, 2.0], [3.0, 0.004]]
@@ -81,7 +81,7 @@ def test_the_same_points_however_they_are_saved(name):
 REFUSALS = [
     ("1,2,3\n4,5,6\n", "line 1 has 3 columns: is one of them z, a weight or an id"),
     ("Title\nx,y,w\n1,2,3\n", "line 2 has 3 columns"),
-    ("id,value\n1,2\n", "line 1 has 2 columns .* unclear"),
+    ("index,value\n1,2\n", "line 1 has 2 columns .* unclear"),
     ("x,weight\n1,2\n", "unclear"),
     ("x,y\n1,2\n\n3,\n5,6\n", r"line 4, column 2 \('y'\): the cell is empty"),
     ("1 2\n3\n5 6\n", "line 2 has 1 cell where others have 2"),
@@ -132,7 +132,9 @@ REFUSALS = [
     (npy([[1j, 2]]), "not real numbers"),
     (npy(np.zeros((2, 2, 2))), "shape"),
     (npy(np.zeros((0, 2))), "shape"),
-    (npy(np.zeros((2, 9))), "9 columns"),
+    ("1,2,3,4,5\n", "5 columns, .* --columns 1-5"),
+    ("0,1,2,3,4\n" + "7,0,0,9,1\n" * 3, "line 1 could be column numbers or a point"),
+    ("2\nwater\nO 0 0 0\nH 1 0 0\n", "counts the points"),
 ]
 
 
@@ -162,6 +164,11 @@ def test_npy_is_never_unpickled(tmp_path):
         ("X [mm],Z [mm],Y [mm]\n1,3,2\n", {}, [[1, 2, 3]]),
         (npy([[1, 2, 3]]), {}, [[1, 2, 3]]),
         (npy([1, 2]), {}, [[1], [2]]),
+        (npy([[1, 2, 3, 4, 5]]), {}, [[1, 2, 3, 4, 5]]),
+        (npy([[1, 2, 3, 4, 5]]), {"weights": "2"}, [[1, 3, 4, 5]]),
+        ("1,2,3,4,5,6\n", {"columns": "6,2-4,1"}, [[6, 2, 3, 4, 1]]),
+        ("a,b,1-2\n7,8,9\n", {"columns": "1-2", "header": True}, [[9]]),
+        ("Longitude,n,Latitude\n1,2,3\n", {"columns": "lat,lon"}, [[3, 1]]),
         ("1,2,3\n", {"columns": "3,1"}, [[3, 1]]),
         ("Lon,note,Lat\n1,,2\n3,a b,4\n", {"columns": "lat, lon"}, [[2, 1], [4, 3]]),
         ("h\n1,5\n2\n", {"decimal": ","}, [[1.5], [2]]),
@@ -188,7 +195,8 @@ def test_weights_are_normalised(weights):
         ({"columns": "0,1"}, "numbered from 1 to 5"),
         ({"columns": "x,q"}, "names only 'x', 'y'"),
         ({"columns": "x,v"}, "several columns"),
-        ({"columns": "1,2,3,4"}, "at most 3"),
+        ({"columns": "4-2"}, "lower number first"),
+        ({"columns": "2-9"}, "numbered from 1 to 5"),
         ({"columns": "x,y", "weights": "2"}, "twice"),
         ({"columns": "x", "weights": "w"}, "line 3, .*-1 is negative"),
         ({"columns": "x", "weights": "4"}, "every weight is 0"),
@@ -197,11 +205,6 @@ def test_weights_are_normalised(weights):
 def test_bad_choices_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         parse("x,y,w,v,v\n1,2,3,0,0\n4,5,-1,0,0\n", **options)
-
-
-def test_columns_of_the_same_names_are_aligned():
-    aligned = align_axes(parse("lat,lon\n1,2\n"), parse("Lon,Lat\n0,0\n"))
-    assert aligned.points.tolist() == [[2, 1]]
 
 
 @settings(derandomize=True, deadline=None, max_examples=150)

@@ -27,16 +27,19 @@ def profile_of(name):
         return image.info["icc_profile"]
 
 
-def deep_png(values, *extra_chunks, size=None):
+def png(*chunks):
     def chunk(kind, body):
         return struct.pack(">I", len(body)) + kind + body + zlib.crc32(kind + body).to_bytes(4)
 
+    return b"\x89PNG\r\n\x1a\n" + b"".join(itertools.starmap(chunk, [*chunks, (b"IEND", b"")]))
+
+
+def deep_png(values, *extra_chunks, size=None):
     height, width, channels = values.shape
     color_type = {1: 0, 2: 4, 3: 2, 4: 6}[channels]
     header = struct.pack(">IIBBBBB", *(size or (width, height)), 16, color_type, 0, 0, 0)
     pixels = zlib.compress(b"".join(b"\0" + row.astype(">u2").tobytes() for row in values))
-    chunks = [(b"IHDR", header), *extra_chunks, (b"IDAT", pixels), (b"IEND", b"")]
-    return b"\x89PNG\r\n\x1a\n" + b"".join(itertools.starmap(chunk, chunks))
+    return png((b"IHDR", header), *extra_chunks, (b"IDAT", pixels))
 
 
 def neutral_press_profile():

@@ -1,12 +1,14 @@
 """Colour transfer: the right palette, no banding, and the caller's own kind of image."""
 
+import io
+
 import numpy as np
 import pytest
 import torch
 from PIL import Image
 from skimage import color, data
 
-from rms_ot.image import color_distance, transfer_colors
+from rms_ot.image import _smoothing, color_distance, transfer_colors
 from rms_ot.image._transfer import fit_color_map
 
 SOURCE = data.astronaut()[::16, ::14]
@@ -61,6 +63,52 @@ def test_a_gradient_stays_smooth():
     bends = [np.abs(np.diff(result, 2, axis=axis)) for axis in (0, 1)]
     assert max(np.quantile(bend, 0.99) for bend in bends) < 1
     assert result.std(axis=(0, 1)).min() > 20
+
+
+def jpeg_sky_over_ground():
+    across, down = np.meshgrid(np.linspace(0, 12, 128), np.linspace(0, 24, 96))
+    scene = np.dstack([60 + down, 100 + down + across, 170 + across])
+    scene[64:] = (40, 30, 10)
+    buffer = io.BytesIO()
+    Image.fromarray(scene.astype(np.uint8)).save(buffer, "JPEG", quality=70, subsampling=0)
+    return np.asarray(Image.open(buffer))
+
+
+def test_smoothing_removes_blocks_and_keeps_edges():
+    source = jpeg_sky_over_ground()
+    plain, smooth = (
+        transfer_colors(source, REFERENCE, smooth=smooth).astype(float) for smooth in (False, True)
+    )
+
+    def seams(image):
+        return np.square(np.diff(image[:64], 2, axis=1)).mean()
+
+    assert seams(smooth) < seams(plain) / 4
+    np.testing.assert_allclose(smooth[64:], plain[64:], atol=1)  # nothing bleeds over the horizon
+    assert smooth[:64].std(axis=(0, 1)).min() > 0.7 * plain[:64].std(axis=(0, 1)).min()
+
+
+def test_smoothing_shows_no_seams_between_strips(monkeypatch):
+    whole = transfer_colors(jpeg_sky_over_ground(), REFERENCE, smooth=True)
+    monkeypatch.setattr(_smoothing, "_STRIP", 10)
+    strips = transfer_colors(jpeg_sky_over_ground(), REFERENCE, smooth=True)
+    np.testing.assert_array_equal(strips, whole)
+
+
+def test_smoothing_keeps_detail_and_ignores_hidden_pixels():
+    np.testing.assert_array_equal(transfer_colors(SOURCE, SOURCE[::-1], smooth=True), SOURCE)
+    sky = jpeg_sky_over_ground()
+    alpha = np.full(sky.shape[:2], 255, np.uint8)
+    alpha[32:] = 0
+    result = transfer_colors(np.dstack([sky, alpha]), REFERENCE, smooth=True)
+    visible = transfer_colors(sky[:32], REFERENCE, smooth=True)
+    np.testing.assert_allclose(result[:32, :, :3].astype(int), visible, atol=1)
+
+
+@pytest.mark.parametrize("source", [SOURCE[:1, :1], SOURCE[:3] / 255, SOURCE[..., 0]])
+def test_smoothing_takes_any_source(source):
+    result = transfer_colors(source, REFERENCE, smooth=True)
+    assert (result.shape, result.dtype) == ((*source.shape[:2], 3), source.dtype)
 
 
 def test_alpha_is_kept_and_hidden_pixels_have_no_say():

@@ -1,0 +1,69 @@
+"""Saying what a file is when Pillow cannot open it."""
+
+import re
+from typing import IO
+
+from PIL import TiffImagePlugin
+from PIL.ExifTags import Base
+
+_CONVERT = "convert it to PNG, JPEG or TIFF"
+_OTHER_FORMATS = {
+    rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)": (
+        f"HEIC or HEIF; {_CONVERT}, or in Python call pillow_heif.register_heif_opener() first"
+    ),
+    rb".{4}ftypavi[fs]": f"AVIF, which this Pillow cannot open; upgrade Pillow, or {_CONVERT}",
+    rb".{4}ftypcrx |FUJIFILMCCD|II(RO|RS|U\0)": f"a camera's raw file; {_CONVERT}",
+    rb".{4}ftyp|\x1a\x45\xdf\xa3|RIFF.{4}AVI ": "a video; save a frame as PNG",
+    rb"\xff\x0a|\0\0\0\x0cJXL ": f"JPEG XL; {_CONVERT}",
+    rb"v/1\x01": f"OpenEXR; {_CONVERT}",
+    rb"#\?(RADIANCE|RGBE)": f"Radiance HDR; {_CONVERT}",
+    rb"PF\s+\d+\s+\d+\s": f"a colour PFM; {_CONVERT}",
+    rb"P7\s+WIDTH": f"PAM; {_CONVERT}",
+    rb"gimp xcf": f"a GIMP project; {_CONVERT}",
+    rb".{128}DICM": f"DICOM; {_CONVERT}",
+    rb"%PDF-": f"a PDF; {_CONVERT}",
+    rb"\s*<(.*<)?svg": f"SVG; {_CONVERT}",
+}
+_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_TIFF_NUMBERS = {1: "unsigned integers", 2: "signed integers", 3: "floats"}
+_BROKEN = rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP|II[*+]\0|MM\0[*+]|BM.{4}\0{4}"
+
+
+class UnknownFormatError(ValueError):
+    """Nothing suggests that the file is an image."""
+
+
+def refusal(file: IO[bytes], name: str) -> ValueError:
+    """The error for a file that Pillow does not recognise."""
+    file.seek(0)
+    start = file.read(1024)
+    for signature, description in _OTHER_FORMATS.items():
+        if re.match(signature, start, re.DOTALL):
+            return ValueError(f"{name} is {description}")
+    if start.startswith(_TIFF) and (samples := _tiff_samples(file, start)):
+        return ValueError(
+            f"{name} is a TIFF with {samples}, which Pillow does not read; save it as grey or RGB "
+            "in 8 or 16 unsigned bits, or load it with tifffile and give the array"
+        )
+    if re.match(_BROKEN, start, re.DOTALL):
+        return ValueError(f"{name} is truncated, damaged or unsupported")
+    if start.startswith(b"\x93NUMPY"):
+        return ValueError(f"{name} is a .npy file, not an image; give its array, or {_CONVERT}")
+    return UnknownFormatError(
+        f"{name} is not an image in a format that Pillow reads, or is truncated"
+    )
+
+
+def _tiff_samples(file: IO[bytes], start: bytes) -> str | None:
+    """What a TIFF's pixels are made of; None if its first directory is not whole."""
+    try:
+        tags = TiffImagePlugin.ImageFileDirectory_v2(start[: 16 if b"+" in start[:4] else 8])
+        file.seek(tags.next)
+        tags.load(file)
+        if Base.StripByteCounts not in tags and Base.TileByteCounts not in tags:
+            return None
+        channels, bits = tags.get(Base.SamplesPerPixel, 1), max(tags[Base.BitsPerSample])
+        numbers = _TIFF_NUMBERS.get(tags.get(Base.SampleFormat, (1,))[0], "complex numbers")
+    except Exception:  # a damaged directory fails in many ways
+        return None
+    return f"{channels} channel{'s' * (channels != 1)} of {bits}-bit {numbers}"
