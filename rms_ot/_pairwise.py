@@ -73,7 +73,7 @@ def pairwise(
     clouds: Iterable[Any],
     others: Iterable[Any] | None = None,
     *,
-    executor: Executor | None = None,
+    executor: Any = None,
     **options: Any,
 ) -> Floats:
     """The matrix of 2-Wasserstein distances between many clouds.
@@ -82,8 +82,8 @@ def pairwise(
         clouds: Each is an array of points or a ``(points, weights)`` pair.
         others: Clouds for the columns. By default ``clouds`` is compared with itself: each
             unordered pair is solved once, and the diagonal is 0.
-        executor: Any ``concurrent.futures`` executor, which is left running. By default the
-            pairs are solved on local threads.
+        executor: Any ``concurrent.futures`` executor, or Dask's ``Client``. It is left running.
+            By default the pairs are solved on local threads.
         **options: Those of ``solve``. ``progress`` counts pairs. ``threads`` is the total, or with
             an executor the number for each task (default 1).
 
@@ -95,7 +95,7 @@ def pairwise(
     """
     rows = _named(clouds, "clouds")
     columns = None if others is None else _named(others, "others")
-    return np.sqrt(solve_pairs(rows, columns, executor, options).cost)
+    return np.sqrt(solve_pairs(rows, columns, _as_executor(executor), options).cost)
 
 
 def solve_pairs(
@@ -144,6 +144,16 @@ def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     chosen = {**defaults, **options}
     check_options(chosen["eps"], chosen["method"], chosen["seed"], chosen["threads"])
     return chosen
+
+
+def _as_executor(executor: Any) -> Executor | None:
+    if hasattr(executor, "get_executor"):  # Dask's client, whose own futures are of another kind
+        return executor.get_executor(pure=False)  # which spares it from hashing the clouds
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(
+            f"executor must be a concurrent.futures executor or Dask's Client, not {executor!r}"
+        )
+    return executor
 
 
 def _named(clouds: Iterable[Any], argument: str) -> list[Cloud]:
@@ -212,10 +222,17 @@ def _tile_sizes(rows: Sequence[Cloud], columns: Sequence[Cloud]) -> tuple[int, i
 
     With k clouds, a side of sqrt(k) makes about k/2 tasks and sends each cloud about sqrt(k) times.
     """
-    sizes = [length_hint(c.points) for c in (*rows, *columns)]
-    pair_bytes = 2 * 32 * max(1, sum(sizes) // len(sizes))  # a point is at most four float64s
+    sizes = [_bytes_of(cloud.points) for cloud in (*rows, *columns)]
+    pair_bytes = 2 * max(1, sum(sizes) // len(sizes))
     side = max(1, min(math.isqrt(max(len(rows), len(columns))), _TASK_BYTES // pair_bytes))
     return side, min(max(8, _PENDING_BYTES // (side * pair_bytes)), 4096)
+
+
+def _bytes_of(points: Any) -> int:
+    """The size of a cloud in float64, with weights. Bad input is left for its pair to report."""
+    count = length_hint(points)
+    first = points[0] if isinstance(points, list | tuple) and count else ()
+    return 8 * count * (1 + max([1, length_hint(first), *getattr(points, "shape", ())[1:]]))
 
 
 def _tiles(

@@ -75,6 +75,7 @@ def test_dask_cluster():
         Client(cluster) as client,
     ):
         check_executor(client.get_executor(pure=False))
+        check_executor(client)
 
 
 @pytest.mark.parametrize("executor", [None, Courier()])
@@ -96,6 +97,14 @@ def test_a_task_carries_only_its_own_clouds():
     pairwise(clouds, executor=courier)
     assert max(courier.sizes) < clouds.nbytes / 2
     assert sum(courier.sizes) < 6 * clouds.nbytes  # one task for each pair would send 24 times
+
+
+def test_tiles_shrink_as_coordinates_grow():
+    def side(shape):
+        clouds = [_pairwise.Cloud(np.empty(shape), None, "")] * 100
+        return _pairwise._tile_sizes(clouds, clouds)[0]
+
+    assert (side((1000, 2)), side((1000, 784))) == (10, 1)
 
 
 def test_a_lost_worker_names_its_pair_and_the_rest_is_cancelled():
@@ -146,6 +155,8 @@ def test_edges():
         pairwise(BROKEN[3:])
     with pytest.raises(TypeError, match="no option 'epsilon'"):
         pairwise(CLOUDS, epsilon=0.1)
+    with pytest.raises(TypeError, match="executor must be"):
+        pairwise(CLOUDS, executor=ThreadPoolExecutor)
     with pytest.raises(ValueError, match=r"^eps must"):
         pairwise(CLOUDS, eps=-1)
 
