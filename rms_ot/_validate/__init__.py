@@ -1,0 +1,20 @@
+"""From whatever the caller passed to a clean problem, or an error that says what to change.
+
+Every way into the library reads its arrays here.
+"""
+
+from rms_ot._validate.arrays import clean_matrix, real_array
+from rms_ot._validate.clouds import clean_problem
+from rms_ot._validate.doubts import warn_caller, warn_if_columns_differ, warn_if_rows_differ
+from rms_ot._validate.weights import Weights, clean_weights
+
+__all__ = [
+    "Weights",
+    "clean_matrix",
+    "clean_problem",
+    "clean_weights",
+    "real_array",
+    "warn_caller",
+    "warn_if_columns_differ",
+    "warn_if_rows_differ",
+]

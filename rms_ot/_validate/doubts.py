@@ -1,0 +1,49 @@
+"""Warnings for input that can be solved, but is likely not what the caller meant."""
+
+import sys
+import warnings
+from types import FrameType
+from typing import Any
+
+_MOST_AXES = 3  # of the clouds that people store with one row an axis
+
+
+def warn_caller(message: str) -> None:
+    """Issue a ``UserWarning`` at the line that called into this library."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("rms_ot."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def looks_transposed(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+    """Whether two shapes read better as one row an axis."""
+    return first[0] == second[0] <= _MOST_AXES < max(first[1], second[1])
+
+
+def warn_if_columns_differ(x: Any, y: Any, names: tuple[str, str]) -> None:
+    """Warn of two data frames that have the same columns in different orders."""
+    if not (hasattr(x, "columns") and hasattr(y, "columns")):
+        return
+    first, second = list(x.columns), list(y.columns)
+    if first != second and set(first) == set(second):
+        warn_caller(
+            f"{names[0]} and {names[1]} have the same columns in different orders, and are paired "
+            f"by position; to pair them by name, pass {names[1]}[{names[0]}.columns]"
+        )
+
+
+def warn_if_rows_differ(weights: Any, table: Any, axis: int, names: tuple[str, str]) -> None:
+    """Warn of a pandas Series that has the labels of a table's axis in a different order."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(weights, pandas.Series):
+        return
+    if not isinstance(table, pandas.Series | pandas.DataFrame):
+        return
+    own, other = weights.index, table.axes[axis]
+    if not own.equals(other) and set(own) == set(other):
+        warn_caller(
+            f"{names[0]} and {names[1]} have the same labels in different orders, and are paired "
+            f"by position; to pair them by label, reindex {names[0]}"
+        )

@@ -1,0 +1,92 @@
+"""Two sets of weights with one total."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rms_ot._arrays import Floats
+from rms_ot._validate.arrays import as_floats, real_array, require_finite
+
+Weights = tuple[Floats, Floats, bool]  # a, b, and whether they make an assignment problem
+
+_LEAST_TOLERANCE = 1e-6
+_SINGLE_EPS = 2.0**-23
+
+
+class _Side(NamedTuple):
+    values: Floats
+    total: float
+    is_uniform: bool
+
+
+def clean_weights(
+    a: ArrayLike | None,
+    b: ArrayLike | None,
+    n: int,
+    m: int,
+    also_accepts: Callable[[float, float], bool] | None = None,
+) -> Weights:
+    """Weights with equal totals: ``b`` is rescaled to the total of ``a``.
+
+    The totals may differ by rounding, or as ``also_accepts`` says.
+    """
+    first = _side(a, "a", n)
+    second = first if b is a and n == m else _side(b, "b", m)
+    share = abs(first.total - second.total) / max(first.total, second.total)
+    if not (
+        share <= _LEAST_TOLERANCE
+        or (also_accepts is not None and also_accepts(first.total, second.total))
+        or share <= max(_rounding(a, first), _rounding(b, second))
+    ):
+        raise ValueError(
+            f"a and b must have the same sum, but a totals {first.total:.9g} and b totals "
+            f"{second.total:.9g}; divide each by its total, or rescale one to the other"
+        )
+    if n == m and first.is_uniform and second.is_uniform:
+        return first.values, first.values, True
+    if share <= 2.0**-50:  # sums in different orders differ so, and the weights are best left alone
+        return first.values, second.values, False
+    return first.values, second.values / second.total * first.total, False
+
+
+def _side(given: ArrayLike | None, name: str, count: int) -> _Side:
+    if given is None:
+        return _Side(np.full(count, 1.0 / count), 1.0, True)
+    values = real_array(given, name)
+    if values.shape != (count,):
+        raise ValueError(f"{name} has shape {values.shape}; give one weight a point, as ({count},)")
+    values = as_floats(values, name)
+    # A NaN counts as both extremes. On a few weights, this is far quicker than min and max.
+    lightest, heaviest = values.item(values.argmin()), values.item(values.argmax())
+    if not (lightest >= 0.0 and 1e-250 < heaviest < 1e250):
+        require_finite(values, name)
+        if lightest < 0.0:
+            row = int(np.argmax(values < 0))
+            raise ValueError(f"{name} has a negative weight in row {row}: {values[row]}")
+        if heaviest == 0.0:
+            raise ValueError(f"{name} has no mass: every row's weight is zero")
+        raise ValueError(f"{name}'s largest weight is {heaviest:g}; rescale it towards 1")
+    return _Side(values, float(np.add.reduce(values)), lightest == heaviest)
+
+
+def _rounding(given: Any, side: _Side) -> float:
+    """The share by which normalising in the weights' own precision may have moved their total."""
+    type_name, count = str(getattr(given, "dtype", "")).lower(), len(side.values)
+    if "bfloat16" in type_name:
+        return 2.0**-6
+    if "float16" in type_name:
+        # Half precision holds weights near 1/n as subnormals, with a fixed absolute error.
+        return 2.0**-9 + count * 2.0**-24 / side.total
+    if "float32" in type_name or _were_single(side.values):
+        # The errors of a long sum partly cancel, but terms too small to register are all lost.
+        return min(1e-5 + _SINGLE_EPS * (math.sqrt(count) + count / 128), 0.01)
+    return 0.0
+
+
+def _were_single(values: Floats) -> bool:
+    """Whether these look like a copy of float32 fractions: they use its last bit and none after."""
+    bits = int(np.bitwise_or.reduce(values[values != values.round()].view(np.uint64)))
+    return bits % 2**30 == 2**29
