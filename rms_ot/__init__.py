@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rms_ot import image as image
     from rms_ot import torch as torch
     from rms_ot._pairwise import pairwise
-    from rms_ot.pot import dist, emd, emd2, emd2_lazy, solve_sample, unif
+    from rms_ot.pot import dist, emd, emd2, emd2_lazy, patch_pot, solve_sample, unif, unpatch_pot
 
 __version__ = "0.1.0"
 
@@ -26,9 +26,11 @@ __all__ = [
     "emd2",
     "emd2_lazy",
     "pairwise",
+    "patch_pot",
     "solve",
     "solve_sample",
     "unif",
+    "unpatch_pot",
     "wasserstein",
     "wasserstein2",
 ]

@@ -1,0 +1,18 @@
+"""POT's names for the costs that our engine computes from points."""
+
+from typing import Any
+
+from rms_ot._problem import SQUARED, Ground
+
+_EUCLIDEAN, _CITYBLOCK = Ground(1.0, "euclidean"), Ground(1.0, "cityblock")
+
+GROUNDS = {"sqeuclidean": SQUARED, "euclidean": _EUCLIDEAN, "cityblock": _CITYBLOCK}
+
+
+def ground_of(metric: Any, p: Any = 2, w: Any = None) -> Ground | None:
+    """The cost that these arguments of ``dist`` name, or None if it needs a matrix."""
+    if not isinstance(metric, str):
+        return None
+    if metric == "minkowski" and w is None and getattr(p, "requires_grad", False) is False:
+        return _CITYBLOCK if p == 1 else _EUCLIDEAN if p == 2 else None
+    return GROUNDS.get(metric)
