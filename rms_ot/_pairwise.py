@@ -76,7 +76,7 @@ def pairwise(
     executor: Any = None,
     **options: Any,
 ) -> Floats:
-    """The matrix of 2-Wasserstein distances between many clouds.
+    """The matrix of Wasserstein distances between many clouds.
 
     Args:
         clouds: Each is an array of points or a ``(points, weights)`` pair.
@@ -84,18 +84,29 @@ def pairwise(
             unordered pair is solved once, and the diagonal is 0.
         executor: Any ``concurrent.futures`` executor, or Dask's ``Client``. It is left running.
             By default the pairs are solved on local threads.
-        **options: Those of ``solve``. ``progress`` counts pairs. ``threads`` is the total, or with
-            an executor the number for each task (default 1).
+        **options: Those of ``solve``, such as ``p`` and ``metric``. ``progress`` counts pairs.
+            ``threads`` is the total, or with an executor the number for each task (default 1).
 
     Returns:
         The distances, of shape ``(len(clouds), len(others))``.
 
     Raises:
         ValueError: For bad input. Like every other failure, it names the pair.
+
+    Example:
+        >>> pairwise([[0, 1]], [[2, 5], [0, 1]], p=1)
+        array([[3., 0.]])
     """
     rows = _named(clouds, "clouds")
     columns = None if others is None else _named(others, "others")
-    return np.sqrt(solve_pairs(rows, columns, _as_executor(executor), options).cost)
+    bounds = solve_pairs(rows, columns, _as_executor(executor), options)
+    return as_distances(bounds.cost, options.get("p", 2))
+
+
+def as_distances(costs: Any, p: float) -> Any:
+    """The p-th roots of costs or bounds. A bound that rounding made negative gives 0."""
+    costs = np.maximum(costs, 0.0)
+    return np.sqrt(costs) if p == 2 else costs ** (1 / float(p))
 
 
 def solve_pairs(
@@ -142,7 +153,7 @@ def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     for name in options.keys() - defaults.keys():
         raise TypeError(f"pairwise() has no option {name!r}; it takes {', '.join(defaults)}")
     chosen = {**defaults, **options}
-    check_options(chosen["eps"], chosen["method"], chosen["seed"], chosen["threads"])
+    check_options(**{name: value for name, value in chosen.items() if name != "progress"})
     return chosen
 
 
@@ -192,7 +203,7 @@ def _solve_pair(
     except CancelledError:
         raise
     except Exception as error:
-        kinds = (ValueError, TypeError, MemoryError, AccuracyWarning)
+        kinds = (ValueError, TypeError, MemoryError, AccuracyWarning, UserWarning)
         kind = next((kind for kind in kinds if isinstance(error, kind)), RuntimeError)
         raise kind(f"{_pair_name(first, second)} as (x, y): {error}") from error
     return _Outcome(row, column, (result.cost, result.lower_bound, result.gap))

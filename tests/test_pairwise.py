@@ -20,10 +20,10 @@ CLOUDS = [RNG.random((10 + size, 2)) for size in range(4)] + [
 BROKEN = [*CLOUDS[:3], np.array([[0.0, np.nan]])]
 
 
-def by_pot(rows, columns):
+def by_pot(rows, columns, p=2, metric="euclidean"):
     def distance(*pair):
         (x, a), (y, b) = (c if isinstance(c, tuple) else (c, ot.unif(len(c))) for c in pair)
-        return np.sqrt(ot.emd2(a, b, cdist(x, y, "sqeuclidean")))
+        return ot.emd2(a, b, cdist(x, y, metric) ** p) ** (1 / p)
 
     return np.array([[distance(row, column) for column in columns] for row in rows])
 
@@ -92,6 +92,15 @@ def test_each_unordered_pair_is_solved_once_with_the_options(monkeypatch, execut
     assert (matrix == matrix.T).all() and not matrix.diagonal().any()
 
 
+@pytest.mark.parametrize("executor", [None, Courier()])
+@pytest.mark.parametrize(("p", "metric"), [(2, "euclidean"), (1, "euclidean"), (1.5, "cityblock")])
+@pytest.mark.parametrize("coordinates", [2, 7])
+def test_any_power_metric_and_dimension(executor, p, metric, coordinates):
+    clouds = list(np.random.default_rng(2).random((3, 20, coordinates)))
+    found = pairwise(clouds, executor=executor, p=p, metric=metric)
+    np.testing.assert_allclose(found, by_pot(clouds, clouds, p, metric), rtol=1e-9)
+
+
 def test_a_task_carries_only_its_own_clouds():
     clouds, courier = np.random.default_rng(1).random((25, 100, 2)), Courier()
     pairwise(clouds, executor=courier)
@@ -157,6 +166,8 @@ def test_edges():
         pairwise(CLOUDS, epsilon=0.1)
     with pytest.raises(TypeError, match="executor must be"):
         pairwise(CLOUDS, executor=ThreadPoolExecutor)
+    with pytest.raises(ValueError, match=r"^p must"):
+        pairwise(CLOUDS, p=0.5)
     with pytest.raises(ValueError, match=r"^eps must"):
         pairwise(CLOUDS, eps=-1)
 

@@ -29,7 +29,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"rms-ot {__version__}")
-    parser.set_defaults(output=None, plan=None)
+    parser.set_defaults(output=None, plan=None, space=None)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def add(name: str, summary: str, *inputs: str) -> argparse.ArgumentParser:
@@ -77,6 +77,13 @@ def _add_common_options(command: argparse.ArgumentParser) -> None:
         "--eps",
         type=_tolerance,
         help="the largest relative error of the cost (default: 0 for points, 0.01 for images)",
+    )
+    add("--p", type=float, default=2.0, help="the power, 1 or more: 1 gives W1 (default: 2)")
+    add(
+        "--metric",
+        choices=("euclidean", "cityblock"),
+        default="euclidean",
+        help="the distance between two points (default: euclidean)",
     )
     add("--method", choices=("multiscale", "quadtree"), default="multiscale", help="the engine")
     add("--seed", type=int, default=0, help="for the engine's random choices (default: 0)")

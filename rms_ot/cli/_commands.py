@@ -8,12 +8,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from PIL import Image
 
-from rms_ot._pairwise import Cloud, solve_pairs
+from rms_ot._pairwise import Cloud, as_distances, solve_pairs
+from rms_ot._problem import Ground
 from rms_ot._result import Transport
-from rms_ot._solve import solve
+from rms_ot._solve import check_options, solve
 from rms_ot.cli import _reports
 from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
 from rms_ot.cli._images import read_density, read_picture
@@ -37,7 +37,7 @@ _WITHOUT_ALPHA = ("BMP", "JPEG", "MPO", "PCX", "PPM")
 def compare(arguments: Namespace) -> str:
     """``points``, ``colors`` and ``spatial``."""
     kind = arguments.command
-    _check_outputs(arguments)
+    _check_arguments(arguments)
     (first, second), axes = _read_clouds(arguments, kind)
     options = _solve_options(arguments, kind)
     result = solve(first.points, second.points, first.weights, second.weights, **options)
@@ -54,7 +54,7 @@ def compare(arguments: Namespace) -> str:
 
 def transfer(arguments: Namespace) -> str:
     """``transfer``."""
-    _check_outputs(arguments)
+    _check_arguments(arguments)
     image_format = _image_format(arguments.output)
     if image_format not in Image.SAVE:
         raise UsageError(f"-o {arguments.output}: end the name in .png, .jpg, .tif or .webp")
@@ -89,11 +89,11 @@ def pairwise(arguments: Namespace) -> str:
     for option in (*_OPTIONS["colors"], *_OPTIONS["points"]):
         if option not in _OPTIONS[kind] and getattr(arguments, option) is not None:
             raise UsageError(f"--{option} does not apply to --kind {kind}")
-    _check_outputs(arguments)
+    _check_arguments(arguments)
     clouds, _ = _read_clouds(arguments, kind)
     bounds = solve_pairs(clouds, None, None, _solve_options(arguments, kind))
 
-    distances = np.sqrt(bounds.cost)
+    distances = as_distances(bounds.cost, arguments.p)
     table = _reports.matrix_as_csv(distances, names)
     files = {}
     if arguments.output:
@@ -105,12 +105,13 @@ def pairwise(arguments: Namespace) -> str:
 
         files[arguments.plot] = render(draw_matrix(distances, names), arguments.plot)
     write_all(files)
+    ground = _ground(arguments)
     if arguments.json:
-        return _reports.as_json(bounds, _context(arguments, kind))
+        return _reports.as_json(bounds, _context(arguments, kind), ground)
     if arguments.output:
-        return _reports.pairs_as_text(bounds, names)
+        return _reports.pairs_as_text(bounds, names, ground)
     if sys.stdout.isatty():
-        return f"{table}\n{_reports.pairs_as_text(bounds, names)}"
+        return f"{table}\n{_reports.pairs_as_text(bounds, names, ground)}"
     return table.rstrip("\n")
 
 
@@ -123,7 +124,12 @@ COMMANDS: dict[str, Callable[[Namespace], str]] = {
 }
 
 
-def _check_outputs(arguments: Namespace) -> None:
+def _check_arguments(arguments: Namespace) -> None:
+    """Refuse bad options and outputs before any file is read."""
+    try:
+        check_options(0.0, arguments.method, arguments.seed, arguments.threads, *_ground(arguments))
+    except ValueError as error:
+        raise UsageError(str(error)) from None
     check_outputs([arguments.output, arguments.plan, arguments.plot], arguments.files)
     if arguments.plot:
         if find_spec("matplotlib") is None:
@@ -142,12 +148,18 @@ def _space(arguments: Namespace) -> str:
     return arguments.space or "lab"
 
 
+def _ground(arguments: Namespace) -> Ground:
+    return Ground(arguments.p, arguments.metric)
+
+
 def _solve_options(arguments: Namespace, kind: str) -> dict[str, Any]:
     eps = arguments.eps
     if eps is None:
         eps = 0.0 if kind == "points" else 0.01
     return {
         "eps": eps,
+        "p": arguments.p,
+        "metric": arguments.metric,
         "method": arguments.method,
         "seed": arguments.seed,
         "threads": arguments.threads,
@@ -217,7 +229,6 @@ def _context(arguments: Namespace, kind: str) -> dict[str, Any]:
 
 def _report(arguments: Namespace, result: Transport, kind: str) -> str:
     if arguments.json:
-        return _reports.as_json(result, _context(arguments, kind))
-    if kind == "colors":
-        return _reports.as_text(result, _UNITS[_space(arguments)])
-    return _reports.as_text(result, "pixels" if kind == "spatial" else "")
+        return _reports.as_json(result, _context(arguments, kind), _ground(arguments))
+    unit = {"points": "", "colors": _UNITS[_space(arguments)], "spatial": "pixels"}[kind]
+    return _reports.as_text(result, unit, _ground(arguments))

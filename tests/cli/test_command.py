@@ -13,13 +13,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.optimize import linear_sum_assignment
 from scipy.sparse import load_npz
+from scipy.spatial.distance import cdist
 from skimage import data
 
 import rms_ot
-from rms_ot.cli import _commands, _reports, main
+from rms_ot.cli import _commands, _plots, _reports, main
 from rms_ot.image import color_distance, spatial_distance, transfer_colors
-from tests.cli.conftest import COST, COSTS
+from tests.cli.conftest import COST, COSTS, X, Y
 
 pytestmark = pytest.mark.usefixtures("files")
 
@@ -43,6 +45,53 @@ def test_json_and_plan(run, options):
     assert record["gap"] <= record["eps"] + 1e-9
     assert record["distance"] ** 2 == pytest.approx(record["cost"])
     assert (load_npz("plan.npz").toarray() * COSTS).sum() == pytest.approx(record["cost"])
+
+
+def test_the_text_for_w2_keeps_its_layout():
+    result = SimpleNamespace(distance=5.0, cost=25.0, lower_bound=16.0, gap=0.5625)
+    assert _reports.as_text(result, "pixels").splitlines() == [
+        "distance (W2)    5 pixels",
+        "squared cost     25",
+        "proven interval  [4, 5] for the distance",
+        "                 [16, 25] for the squared cost (gap 0.56)",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("p", "metric", "label"), [(1, "euclidean", "W1"), (1.5, "cityblock", "W1.5, cityblock")]
+)
+def test_other_powers_and_metrics(run, p, metric, label):
+    costs = cdist(X, Y, metric) ** p
+    cost = costs[linear_sum_assignment(costs)].mean()
+    distance, line = cost ** (1 / p), f"a.csv b.npy --p {p} --metric {metric}"
+    record = json.loads(run(f"points {line} --json"))
+    assert (record["p"], record["metric"], record["cost"]) == (p, metric, pytest.approx(cost))
+    assert [record["distance"], record["distance_lower_bound"]] == pytest.approx([distance] * 2)
+    assert json.loads(run(f"pairwise {line} --json"))["distance"][0][1] == pytest.approx(distance)
+    for text in (run(f"points {line}"), run(f"pairwise {line} -o matrix.csv")):
+        assert f"distance ({label})" in text and "squared" not in text
+        low, high = json.loads(re.search(r"\[.*?\]", text)[0])
+        assert low <= distance <= high < low + 1e-8
+    assert float(Path("matrix.csv").read_text().split(",")[-2]) == pytest.approx(distance)
+
+
+def test_many_coordinates(run, capsys):
+    points = np.random.default_rng(0).random((30, 9))
+    np.savetxt("e.csv", points, delimiter=",")
+    np.save("e.npy", points[::-1] + 1)
+    assert main(["points", "e.csv", "e.npy"]) == 1
+    assert "--columns 1-9" in capsys.readouterr().err
+    record = json.loads(run("points e.csv e.npy --columns 1-9 --json --plot plot.png"))
+    assert record["distance"] == pytest.approx(3) and Path("plot.png").exists()
+    assert json.loads(run("pairwise e.npy e.npy --json"))["distance"] == [[0, 0], [0, 0]]
+
+
+def test_many_coordinates_are_drawn_in_their_widest_plane():
+    rng = np.random.default_rng(0)
+    flat = rng.normal(size=(40, 2))
+    ends = flat @ np.linalg.qr(rng.normal(size=(20, 2)))[0].T + 7
+    drawn = _plots._principal_plane(ends.reshape(20, 2, 20)).reshape(40, 2)
+    np.testing.assert_allclose(cdist(drawn, drawn), cdist(flat, flat), atol=1e-9)
 
 
 def test_a_bound_that_rounding_made_negative_is_still_reported():
@@ -124,6 +173,10 @@ def test_plots(run, line):
         ("", 2, "required"),
         ("points a.csv", 2, "required"),
         ("points a.csv b.npy --eps -1", 2, "at least 0"),
+        ("points a.csv b.npy --p 0.5", 2, "1 or more"),
+        ("points a.csv b.npy --p nan", 2, "1 or more"),
+        ("points a.csv b.npy --metric cosine", 2, "cityblock"),
+        ("colors a.png b.png --p 1 --method quadtree", 2, "only p=2"),
         ("points a.csv missing.csv", 1, "missing.csv: No such file"),
         ("points a.csv a.png", 1, "a.png: the file is an image"),
         ("points a.csv b.npy --columns 1 --columns 1,2", 1, "a.csv has 1 coordinates but b.npy"),

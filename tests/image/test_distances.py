@@ -63,6 +63,17 @@ def test_spatial_distance_equals_pot():
     assert spatial_distance(first, second, eps=0) == pytest.approx(exact, rel=1e-9)
 
 
+@pytest.mark.parametrize(("p", "metric"), [(1, "euclidean"), (3, "cityblock")])
+def test_other_powers_and_metrics(p, metric):
+    costs = cdist(every_pixel(FIRST, "ab"), every_pixel(SECOND, "ab"), metric) ** p
+    exact = ot.emd2([], [], costs, numItermax=10**8) ** (1 / p)
+    found = color_distance(FIRST, SECOND, "ab", p=p, metric=metric, eps=0)
+    assert found == pytest.approx(exact, rel=1e-9)
+    shifted = np.pad(FIRST, [(3, 0), (4, 0), (0, 0)])
+    found = spatial_distance(FIRST, shifted, p=p, metric=metric, eps=0)
+    assert found == pytest.approx(5 if metric == "euclidean" else 7, rel=1e-9)
+
+
 def test_spatial_distance_of_a_shifted_image_is_the_shift():
     canvas = np.pad(FIRST, [(0, 5), (0, 5), (0, 0)])
     shifted = np.roll(canvas, (3, 4), axis=(0, 1))
