@@ -1,4 +1,4 @@
-"""Train a WGAN-GP on a ring of eight Gaussians, and follow its progress with the exact W2.
+"""Train a WGAN-GP on a ring of eight Gaussians, and check its critic against the exact W1.
 
 Run ``python examples/wgan_ring.py``; it needs the ``torch`` and ``plot`` extras and no GPU.
 """
@@ -12,7 +12,7 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor, nn
 
-from rms_ot.torch import Wasserstein2, Wasserstein2Metric
+from rms_ot.torch import Wasserstein, WassersteinMetric
 
 LATENT = 2
 WIDTH = 64
@@ -20,6 +20,9 @@ BATCH = 256
 CRITIC_STEPS = 3
 PENALTY = 0.1
 EVALUATIONS = 10
+POWERS = {"W1": 1, "W2": 2}
+
+Scores = dict[str, float]
 
 
 def ring(n: int) -> Tensor:
@@ -43,9 +46,8 @@ def critic_loss(critic: nn.Module, real: Tensor, fake: Tensor) -> Tensor:
     return on_fake.mean() - on_real.mean() + PENALTY * (slope.norm(dim=1) - 1).square().mean()
 
 
-def train(generator: nn.Module, steps: int) -> Iterator[int]:
-    """Train the generator, pausing to yield the step number whenever it is time to evaluate."""
-    critic = network(2, 1)
+def train(generator: nn.Module, critic: nn.Module, steps: int) -> Iterator[int]:
+    """Train both networks, pausing to yield the step number whenever it is time to evaluate."""
     optimisers = for_generator, for_critic = [
         torch.optim.Adam(model.parameters(), lr=rate, betas=(0.0, 0.9), fused=True)
         for model, rate in ((generator, 1e-3), (critic, 3e-3))
@@ -70,19 +72,26 @@ def train(generator: nn.Module, steps: int) -> Iterator[int]:
             yield step
 
 
-def plot(real: Tensor, fake: Tensor, curve: dict[int, float], floor: float) -> Figure:
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
-    samples, progress = figure.subplots(1, 2, width_ratios=(1, 1.3))
+def plot(real: Tensor, fake: Tensor, scores: dict[int, Scores], floors: Scores) -> Figure:
+    figure = Figure(figsize=(12, 3.9), layout="constrained")
+    samples, for_w1, for_w2 = figure.subplots(1, 3, width_ratios=(1, 1.2, 1.2))
     samples.scatter(*real.T.numpy(), s=4, linewidths=0, color="0.6", label="real")
     samples.scatter(*fake.T.numpy(), s=1.5, linewidths=0, alpha=0.5, label="generated")
     samples.set(aspect="equal", title=f"{len(real):,} samples of each, after training")
     samples.legend(loc="center", markerscale=4, frameon=False)
-    progress.plot(list(curve), list(curve.values()), marker="o", label="generated against real")
-    progress.axhline(floor, color="0.4", linestyle="--", label="floor: real against real")
-    progress.set(xlabel="generator steps", ylabel="W2", title="Exact 2-Wasserstein distance")
-    progress.set_ylim(bottom=0)
-    progress.legend(frameon=False)
+    curves = {name: [each[name] for each in scores.values()] for name in scores[0]}
+    for_w1.plot(list(scores), curves["critic"], "s-", color="C1", label="the critic's estimate")
+    for axes, name in ((for_w1, "W1"), (for_w2, "W2")):
+        axes.plot(list(scores), curves[name], "o-", color="C0", label=f"exact {name}")
+        axes.axhline(floors[name], color="0.4", linestyle="--", label="floor: real against real")
+        axes.set(xlabel="generator steps", title=f"{name}, generated against real")
+        axes.set_ylim(bottom=min(0, *curves["critic"]))
+        axes.legend(frameon=False)
     return figure
+
+
+def shown(scores: Scores) -> str:
+    return ", ".join(f"{name} = {value:.3f}" for name, value in scores.items())
 
 
 def main() -> None:
@@ -99,23 +108,27 @@ def main() -> None:
     torch.manual_seed(arguments.seed)
     torch.set_num_threads(1)  # these networks are too small to gain from more
 
-    generator = network(LATENT, 2)
+    generator, critic = network(LATENT, 2), network(2, 1)
     real, noise = ring(arguments.samples), torch.randn(arguments.samples, LATENT)
     # Even a perfect generator scores this much, since two samples fill the modes unequally.
-    floor = Wasserstein2()(real, torch.stack([ring(len(real)) for _ in range(4)])).item()
-    print(f"floor: W2 = {floor:.3f}")
+    fresh = torch.stack([ring(len(real)) for _ in range(4)])
+    floors = {name: Wasserstein(p)(real, fresh).item() for name, p in POWERS.items()}
+    print(f"floor: {shown(floors)}")
 
-    metric = Wasserstein2Metric(reset_real_features=False)
-    metric.update(real, real=True)
-    curve = {}
-    for step in train(generator, arguments.steps):
+    metrics = {name: WassersteinMetric(p, reset_real_features=False) for name, p in POWERS.items()}
+    for metric in metrics.values():
+        metric.update(real, real=True)
+    scores: dict[int, Scores] = {}
+    for step in train(generator, critic, arguments.steps):
         with torch.no_grad():
             fake = generator(noise)
-        metric.update(fake, real=False)
-        curve[step] = metric.compute().item()
-        metric.reset()
-        print(f"step {step}: W2 = {curve[step]:.3f}", flush=True)
-    plot(real, fake, curve, floor).savefig(arguments.output, dpi=110)
+            scores[step] = {"critic": (critic(real).mean() - critic(fake).mean()).item()}
+        for name, metric in metrics.items():
+            metric.update(fake, real=False)
+            scores[step][name] = metric.compute().item()
+            metric.reset()
+        print(f"step {step}: {shown(scores[step])}", flush=True)
+    plot(real, fake, scores, floors).savefig(arguments.output, dpi=100)
     print(f"wrote {arguments.output}")
 
 

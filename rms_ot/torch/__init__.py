@@ -1,30 +1,31 @@
-"""The 2-Wasserstein distance as a torch layer and a torchmetrics metric.
+"""Wasserstein distances as a torch layer and a torchmetrics metric.
 
-Needs the ``torch`` extra. The layer alone does not need torchmetrics.
+Needs the ``torch`` extra. The layers alone do not need torchmetrics.
 """
 
 from typing import TYPE_CHECKING, Any
 
 try:
-    from rms_ot.torch._layer import Wasserstein2
+    from rms_ot.torch._layer import Wasserstein, Wasserstein2
 except ModuleNotFoundError as error:
     if error.name == "torch":
         error.msg = "rms_ot.torch needs torch: pip install 'rms-ot[torch]'"
     raise
 
 if TYPE_CHECKING:
-    from rms_ot.torch._metric import Wasserstein2Metric
+    from rms_ot.torch._metric import Wasserstein2Metric, WassersteinMetric
 
-__all__ = ["Wasserstein2", "Wasserstein2Metric"]
+__all__ = ["Wasserstein", "Wasserstein2", "Wasserstein2Metric", "WassersteinMetric"]
 
 
 def __getattr__(name: str) -> Any:
-    if name != "Wasserstein2Metric":
+    """Import the metrics on first use."""
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     try:
-        from rms_ot.torch._metric import Wasserstein2Metric
+        import rms_ot.torch._metric as metrics
     except ModuleNotFoundError as error:
         if error.name == "torchmetrics":
-            error.msg = "Wasserstein2Metric needs torchmetrics: pip install 'rms-ot[torch]'"
+            error.msg = f"{name} needs torchmetrics: pip install 'rms-ot[torch]'"
         raise
-    return Wasserstein2Metric
+    return getattr(metrics, name)

@@ -1,40 +1,64 @@
-"""The ``Wasserstein2`` layer."""
+"""The ``Wasserstein`` and ``Wasserstein2`` layers."""
 
 import torch
 from torch import Tensor, nn
 
 from rms_ot._solve import check_options
-from rms_ot.torch._operator import batch_size, solve_batch, transport
+from rms_ot.torch._derivatives import differentiable_cost, power
+from rms_ot.torch._operator import Options, solve_batch
+
+# Some other devices, such as Apple's, have no float64. Their tensors move to the CPU first.
+_FLOAT64_DEVICES = ("cpu", "cuda", "meta")
 
 
-class Wasserstein2(nn.Module):
-    """The 2-Wasserstein distance between point clouds in 1 to 3 dimensions.
+class Wasserstein(nn.Module):
+    """The p-Wasserstein distance between point clouds with any number of coordinates.
 
     Args:
-        eps, method: As for ``rms_ot.solve``.
-        squared: Give the transport cost, as ``ot.emd2`` does, instead of its square root.
+        p, metric, eps, method: As for ``rms_ot.solve``. ``p=1`` is the earth mover's distance.
+        powered: Give the transport cost, as ``ot.emd2`` does, instead of its p-th root.
         reduction: "mean" or "sum" over the batch, or "none" for one value an item.
-        differentiable: Give first derivatives for points and weights, in linear memory.
-            Without it, no graph is recorded.
+        differentiable: Give derivatives for points and weights, with the plan held fixed, in
+            linear memory. Without it, no graph is recorded.
+        threads: How many threads the whole batch may use. It never changes the result.
+
+    Example:
+        >>> x = torch.tensor([[0.0, 0.0], [0.0, 1.0]], requires_grad=True)
+        >>> y = torch.tensor([[0.0, 1.0], [3.0, -4.0]])
+        >>> distance = Wasserstein(p=1, differentiable=True)(x, y)
+        >>> distance.backward()
+        >>> distance.item(), x.grad[0]
+        (2.5, tensor([-0.3000,  0.4000]))
     """
+
+    _shown: tuple[str, ...] = ("p", "metric", "powered", "eps", "method")
 
     def __init__(
         self,
+        p: float = 2,
+        metric: str = "euclidean",
+        powered: bool = False,
+        *,
         eps: float = 0.0,
         method: str = "multiscale",
-        squared: bool = False,
         reduction: str = "mean",
         differentiable: bool = False,
+        threads: int | None = None,
     ) -> None:
         super().__init__()
-        check_options(eps, method, seed=0, threads=None)
+        check_options(eps, method, seed=0, threads=threads, p=p, metric=metric)
+        if method == "quadtree" and not 0 < eps <= 1:
+            raise ValueError(f"method='quadtree' needs 0 < eps <= 1, not {eps:g}; give one")
         if reduction not in ("mean", "sum", "none"):
             raise ValueError(f"reduction must be 'mean', 'sum' or 'none', got {reduction!r}")
+        self.p = float(p)
+        self.metric = metric
+        self.powered = bool(powered)
         self.eps = float(eps)
         self.method = method
-        self.squared = bool(squared)
         self.reduction = reduction
         self.differentiable = bool(differentiable)
+        self.threads = threads if threads is None else int(threads)
 
     def forward(
         self, x: Tensor, y: Tensor, a: Tensor | None = None, b: Tensor | None = None
@@ -45,41 +69,105 @@ class Wasserstein2(nn.Module):
         1. An argument without a batch axis is shared by the whole batch. The result has the
         points' device and dtype; under autocast it is at least float32.
         """
-        batch = batch_size(x, y, a, b)
-        dtype = torch.promote_types(x.dtype, y.dtype)
-        dtype = dtype if dtype.is_floating_point else torch.get_default_dtype()
-        working = torch.promote_types(dtype, torch.float32)
-        tracked = (
-            self.differentiable
-            and torch.is_grad_enabled()
-            and any(tensor is not None and tensor.requires_grad for tensor in (x, y, a, b))
-        )
-        options = self.eps, self.method, self.squared, working, tracked
-        if tracked:
-            values = transport(x, y, a, b, *options)[0]
-        elif _is_traced(x):
-            values = transport(*(t if t is None else t.detach() for t in (x, y, a, b)), *options)[0]
+        tensors, is_batch = _with_batch_axes(x, y, a, b)
+        if x.device.type not in _FLOAT64_DEVICES:
+            tensors = [tensor if tensor is None else tensor.cpu() for tensor in tensors]
+        options = Options(self.p, self.metric, self.eps, self.method, self.threads)
+        solved = solve_batch(tensors, options, plans=self.differentiable)
+        if self.differentiable:
+            costs = differentiable_cost(solved, tensors, options)
+            values = costs if self.powered else power(costs, 1 / self.p)
         else:
-            values = solve_batch(x, y, a, b, *options)[0]  # spares the operator's dispatch
-        if batch is None:
-            values = values[0]
+            values = solved.cost if self.powered else solved.cost ** (1 / self.p)
+        if not is_batch:
+            values = values.squeeze(0)
         elif self.reduction != "none":
             values = values.mean() if self.reduction == "mean" else values.sum()
-        if dtype == working or (not x.is_meta and torch.is_autocast_enabled(x.device.type)):
-            return values
-        return values.to(dtype)
+        return values.to(_result_dtype(x, y)).to(x.device)
 
     def extra_repr(self) -> str:
-        names = ("eps", "method", "squared", "reduction", "differentiable")
+        names = (*self._shown, "reduction", "differentiable", "threads")
         return ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
 
 
-def _is_traced(x: Tensor) -> bool:
-    """Whether something is recording the computation, and must see the solve as an operator."""
-    return (
-        torch.compiler.is_compiling()
-        or torch.jit.is_tracing()
-        or torch.overrides.has_torch_function_unary(x)
-        or type(x) is not Tensor
-        or x.is_meta
-    )
+class Wasserstein2(Wasserstein):
+    """``Wasserstein`` for p = 2 in the Euclidean metric, where ``powered`` is called ``squared``.
+
+    Example:
+        >>> Wasserstein2(squared=True)(torch.zeros(4, 2), torch.tensor([[3.0, 4.0]]))
+        tensor(25.)
+    """
+
+    _shown = ("eps", "method", "squared")
+
+    def __init__(
+        self,
+        eps: float = 0.0,
+        method: str = "multiscale",
+        squared: bool = False,
+        reduction: str = "mean",
+        differentiable: bool = False,
+        *,
+        threads: int | None = None,
+    ) -> None:
+        super().__init__(
+            powered=squared,
+            eps=eps,
+            method=method,
+            reduction=reduction,
+            differentiable=differentiable,
+            threads=threads,
+        )
+
+    @property
+    def squared(self) -> bool:
+        """Whether the result is the cost, and not its square root."""
+        return self.powered
+
+    @squared.setter
+    def squared(self, value: bool) -> None:
+        self.powered = value
+
+
+def _with_batch_axes(
+    x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None
+) -> tuple[list[Tensor | None], bool]:
+    """The four with a batch axis, of length 1 if they had none, and whether any had one.
+
+    This checks types and batch axes, and leaves the rest to ``solve``.
+    """
+    tensors: list[Tensor | None] = []
+    sizes = []
+    for name, tensor, axes in (("x", x, 2), ("y", y, 2), ("a", a, 1), ("b", b, 1)):
+        if tensor is None and axes == 1:
+            tensors.append(None)
+            continue
+        if not isinstance(tensor, Tensor):
+            raise TypeError(f"{name} must be a tensor, got {type(tensor).__name__}")
+        if tensor.is_complex():
+            raise ValueError(f"{name} must hold real numbers, got {tensor.dtype}")
+        if tensor.device != x.device:
+            raise ValueError(f"{name} is on {tensor.device} and x on {x.device}; use one device")
+        if tensor.ndim not in (axes, axes + 1):
+            expected = "(n, d) or (B, n, d)" if axes == 2 else "(n,) or (B, n)"
+            raise ValueError(f"{name} must have shape {expected}, got {tuple(tensor.shape)}")
+        if tensor.ndim > axes:
+            sizes.append(tensor.shape[0])
+        tensors.append(tensor if tensor.ndim > axes else tensor.unsqueeze(0))
+    if any(size != sizes[0] or size == 0 for size in sizes):
+        raise ValueError(f"batch sizes must be equal and at least 1, got {sizes}")
+    return tensors, len(sizes) > 0
+
+
+def _result_dtype(x: Tensor, y: Tensor) -> torch.dtype:
+    dtype = torch.promote_types(x.dtype, y.dtype)
+    dtype = dtype if dtype.is_floating_point else torch.get_default_dtype()
+    is_half = dtype in (torch.float16, torch.bfloat16)
+    return torch.float32 if is_half and _is_autocast(x.device.type) else dtype
+
+
+def _is_autocast(device: str) -> bool:
+    try:
+        return torch.is_autocast_enabled(device)
+    except RuntimeError:  # this device has no autocast
+        return False

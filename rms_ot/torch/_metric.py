@@ -1,24 +1,31 @@
-"""The ``Wasserstein2Metric`` metric."""
+"""The ``WassersteinMetric`` and ``Wasserstein2Metric`` metrics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor
 from torchmetrics import Metric
 
-from rms_ot.torch._layer import Wasserstein2
+from rms_ot.torch._layer import Wasserstein
 
 _FORMAT_VERSION = 1
 
 
-class Wasserstein2Metric(Metric):
-    """The 2-Wasserstein distance between all real and all generated samples seen, on every rank.
+class WassersteinMetric(Metric):
+    """The p-Wasserstein distance between all real and all generated samples seen, on every rank.
 
     Args:
-        eps, method, squared: As for ``Wasserstein2``.
+        p, metric, powered, eps, method, threads: As for ``Wasserstein``.
         reset_real_features: False keeps the real samples over ``reset``, as in torchmetrics' FID.
         **kwargs: Options of ``torchmetrics.Metric``.
+
+    Example:
+        >>> metric = WassersteinMetric(p=1, metric="cityblock")
+        >>> metric.update(torch.zeros(4, 2), real=True)
+        >>> metric.update(torch.tensor([[3.0, 4.0]]), real=False)
+        >>> metric.compute()
+        tensor(7.)
     """
 
     is_differentiable = False
@@ -33,14 +40,18 @@ class Wasserstein2Metric(Metric):
 
     def __init__(
         self,
+        p: float = 2,
+        metric: str = "euclidean",
+        powered: bool = False,
+        *,
         eps: float = 0.0,
         method: str = "multiscale",
-        squared: bool = False,
         reset_real_features: bool = True,
+        threads: int | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.distance = Wasserstein2(eps, method, squared)
+        self.distance = Wasserstein(p, metric, powered, eps=eps, method=method, threads=threads)
         self.reset_real_features = reset_real_features
         self.add_state("real_samples", [], dist_reduce_fx=None)
         self.add_state("fake_samples", [], dist_reduce_fx=None)
@@ -48,7 +59,7 @@ class Wasserstein2Metric(Metric):
         self.add_state("format_version", torch.tensor(_FORMAT_VERSION), dist_reduce_fx="max")
 
     def update(self, samples: Tensor, real: bool) -> None:
-        """Keep a copy of (n, d) samples, d from 1 to 3, as real or as generated ones."""
+        """Keep a copy of (n, d) samples, as real or as generated ones."""
         self._check(samples)
         (self.real_samples if real else self.fake_samples).append(samples.detach().clone())
         if samples.dtype == torch.float64:
@@ -76,6 +87,10 @@ class Wasserstein2Metric(Metric):
         self.real_samples = kept
         if any(batch.dtype == torch.float64 for batch in kept):
             self.precision = torch.full_like(self.precision, 64)
+
+    def plot(self, val: Tensor | Sequence[Tensor] | None = None, ax: Any = None) -> Any:
+        """Plot one value or a series, by default that of ``compute``. Gives the figure and axes."""
+        return self._plot(val, ax)
 
     def sync(
         self,
@@ -105,9 +120,9 @@ class Wasserstein2Metric(Metric):
     def _check(self, samples: Tensor) -> None:
         if not isinstance(samples, Tensor):
             raise TypeError(f"samples must be a tensor, got {type(samples).__name__}")
-        if samples.ndim != 2 or not 1 <= samples.shape[1] <= 3 or samples.is_complex():
+        if samples.ndim != 2 or samples.shape[1] == 0 or samples.is_complex():
             raise ValueError(
-                "samples must be real, with shape (n, d) and d from 1 to 3, "
+                "samples must be real, with shape (n, d), as flatten(1) makes of images; "
                 f"got {samples.dtype} with shape {tuple(samples.shape)}"
             )
         for earlier in (*self.real_samples[:1], *self.fake_samples[:1]):
@@ -119,6 +134,39 @@ class Wasserstein2Metric(Metric):
         bad_rows = (~samples.isfinite().all(dim=1)).nonzero()
         if len(bad_rows):
             raise ValueError(f"samples must be finite, but row {bad_rows[0].item()} is not")
+
+
+class Wasserstein2Metric(WassersteinMetric):
+    """``WassersteinMetric`` for p = 2 in the Euclidean metric, with ``squared`` for ``powered``.
+
+    Example:
+        >>> metric = Wasserstein2Metric()
+        >>> metric.update(torch.zeros(4, 2), real=True)
+        >>> metric.update(torch.tensor([[3.0, 4.0]]), real=False)
+        >>> metric.compute()
+        tensor(5.)
+    """
+
+    def __init__(
+        self,
+        eps: float = 0.0,
+        method: str = "multiscale",
+        squared: bool = False,
+        reset_real_features: bool = True,
+        *,
+        threads: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            2,
+            "euclidean",
+            squared,
+            eps=eps,
+            method=method,
+            reset_real_features=reset_real_features,
+            threads=threads,
+            **kwargs,
+        )
 
 
 def _joined(batches: list[Tensor], device: torch.device | str) -> Tensor:

@@ -1,127 +1,168 @@
-"""Batched solves as one torch operator, which compilers and tracers keep whole."""
+"""Batched solves as one torch operator, which compilers, tracers and ``vmap`` keep whole.
 
-from typing import Any
+The operator has no derivative of its own. On request it gives the plans and the potentials, from
+which ``_derivatives`` builds one out of ordinary operations.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from rms_ot._arrays import Floats
 from rms_ot._result import Transport
 from rms_ot._solve import solve
 from rms_ot.runtime.limits import core_count
 from rms_ot.runtime.parallel import run_all
 
 
-def batch_size(x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None) -> int | None:
-    """Check types and batch axes, leaving the rest to ``solve``. None means no batch axis."""
-    sizes = []
-    for name, tensor, axes in (("x", x, 2), ("y", y, 2), ("a", a, 1), ("b", b, 1)):
-        if tensor is None and axes == 1:
-            continue
-        if not isinstance(tensor, Tensor):
-            raise TypeError(f"{name} must be a tensor, got {type(tensor).__name__}")
-        if tensor.is_complex():
-            raise ValueError(f"{name} must hold real numbers, got {tensor.dtype}")
-        if tensor.device != x.device:
-            raise ValueError(f"{name} is on {tensor.device} and x on {x.device}; use one device")
-        if tensor.ndim not in (axes, axes + 1):
-            expected = "(n, d) or (B, n, d)" if axes == 2 else "(n,) or (B, n)"
-            raise ValueError(f"{name} must have shape {expected}, got {tuple(tensor.shape)}")
-        if tensor.ndim > axes:
-            sizes.append(tensor.shape[0])
-    if any(size != sizes[0] or size == 0 for size in sizes):
-        raise ValueError(f"batch sizes must be equal and at least 1, got {sizes}")
-    return sizes[0] if sizes else None
+class Options(NamedTuple):
+    """The keywords for ``solve``. The threads are for the whole batch."""
+
+    p: float
+    metric: str
+    eps: float
+    method: str
+    threads: int | None
 
 
-def _as_floats(points: Tensor) -> Floats:
-    if points.dtype not in (torch.float32, torch.float64):
-        points = points.detach().cpu().double()
-    return points.numpy(force=True).astype(np.float64, copy=False)
+class Solved(NamedTuple):
+    """The answers for a batch, in float64. Parts that were not asked for have no columns."""
+
+    cost: Tensor  # (B,)
+    rows: Tensor  # (B, K); a short plan is padded with its first pair
+    cols: Tensor  # (B, K)
+    mass: Tensor  # (B, K), and 0 in the padding
+    u: Tensor  # (B, n), if either side has weights
+    v: Tensor  # (B, m), likewise
 
 
-def _items(values: Any, axes: int, size: int) -> Any:
-    return [values] * size if values is None or values.ndim == axes else values
+def solve_batch(tensors: Sequence[Tensor | None], options: Options, plans: bool) -> Solved:
+    """Solve for x, y, a and b. Each has a batch axis, of length 1 if the batch shares it."""
+    detached = [tensor if tensor is None else tensor.detach() for tensor in tensors]
+    return Solved(*torch.ops.rms_ot.transport.default(*detached, plans, *options))
 
 
-def _derivatives(found: Transport, x: Floats, y: Floats, squared: bool) -> list[Floats]:
-    """Derivatives in x, y, a and b. At the optimum the plan may be held fixed."""
-    rows, cols, mass = found._entries
-    pulls = 2 * mass[:, None] * (x[rows] - y[cols])
-    for_x = np.column_stack([np.bincount(rows, pull, len(x)) for pull in pulls.T])
-    for_y = np.column_stack([np.bincount(cols, -pull, len(y)) for pull in pulls.T])
-    derivatives: list[Any] = [for_x, for_y, *found._entries.centre(*found.potentials)]
-    if squared:
-        return derivatives
-    # The square root has a kink at 0, where 0 is a subgradient.
-    slope = 0.5 / found.distance if found.cost > 0.0 else 0.0
-    return [derivative * slope for derivative in derivatives]
+def _run(*arguments: Any) -> tuple[Tensor, ...]:
+    # After a graph break, the compiler would try to trace the solver itself.
+    if torch.compiler.is_compiling():
+        return torch.compiler.disable(_solve_items)(*arguments)
+    return _solve_items(*arguments)
 
 
-def solve_batch(
-    x: Tensor,
-    y: Tensor,
-    a: Tensor | None,
-    b: Tensor | None,
-    eps: float,
-    method: str,
-    squared: bool,
-    dtype: torch.dtype,
-    derivatives: bool,
-) -> list[Tensor]:
-    """Solve a batch: its B values, then on request the derivatives in x, y, a and b.
+def _solve_items(
+    x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None, plans: bool, *given: Any
+) -> tuple[Tensor, ...]:
+    options = Options(*given)
+    size = _batch_size(x, y, a, b)
+    threads = options.threads or core_count()
+    keywords = options._replace(threads=max(1, threads // size))._asdict()
+    items = list(zip(*(_on_host(tensor, size) for tensor in (x, y, a, b)), strict=True))
 
-    Arguments without a batch axis are shared, and if none has one then B is 1.
-    """
-    size = batch_size(x, y, a, b) or 1
-    xs, ys = (_items(_as_floats(points), 2, size) for points in (x, y))
-    # Weights keep their dtype, from which solve learns how far their totals may differ.
-    supplies, demands = (_items(w if w is None else w.detach().cpu(), 1, size) for w in (a, b))
-    cores = core_count()
-    threads = max(1, cores // size)
-
-    def solve_item(k: int) -> list[Any]:
+    def solve_item(k: int) -> Any:
         try:
-            found = solve(
-                xs[k], ys[k], supplies[k], demands[k], eps=eps, method=method, threads=threads
-            )
+            found = solve(*items[k], **keywords)
         except ValueError as error:
             if size == 1:
                 raise
             raise ValueError(f"batch item {k}: {error}") from None
-        value = found.cost if squared else found.distance
-        return [value, *(_derivatives(found, xs[k], ys[k], squared) if derivatives else [])]
+        return found if plans else found.cost
 
-    items = run_all(solve_item, range(size), cores)
-    parts = zip(*items, strict=True)
-    kind = np.float64 if dtype == torch.float64 else np.float32
-    return [torch.from_numpy(np.array(part, kind)).to(x.device) for part in parts]
-
-
-transport = torch.library.custom_op("rms_ot::transport", solve_batch, mutates_args=())
-
-
-@transport.register_fake
-def _(x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None, *options: Any) -> list[Tensor]:
-    dtype, derivatives = options[-2:]
-    size = batch_size(x, y, a, b) or 1
-    shapes = [x.shape[-2:], y.shape[-2:], x.shape[-2:-1], y.shape[-2:-1]] if derivatives else []
-    return [x.new_empty((size, *shape), dtype=dtype) for shape in [(), *shapes]]
+    answers = run_all(solve_item, range(size), threads)
+    if plans:
+        costs = [found.cost for found in answers]
+        parts = *_plans(answers, _plan_length(x, y, a, b)), *_potentials(answers, a, b)
+    else:
+        costs = answers
+        parts = tuple(np.empty((size, 0), kind) for kind in [np.int64] * 2 + [np.float64] * 3)
+    return tuple(torch.from_numpy(part).to(x.device) for part in (np.array(costs), *parts))
 
 
-def _save_derivatives(ctx: Any, inputs: Any, output: list[Tensor]) -> None:
-    ctx.mark_non_differentiable(*output[1:])
-    ctx.save_for_backward(*output[1:])
+def _batch_size(*tensors: Tensor | None) -> int:
+    return max(tensor.shape[0] for tensor in tensors if tensor is not None)
 
 
-def _backward(ctx: Any, gradients: list[Tensor]) -> tuple[Tensor | None, ...]:
-    # Autograd itself sums over the batch for an argument that was shared, and casts to its dtype.
-    products = [
-        derivative * gradients[0].reshape(-1, *[1] * (derivative.ndim - 1)) if wanted else None
-        for derivative, wanted in zip(ctx.saved_tensors, ctx.needs_input_grad, strict=False)
+def _on_host(tensor: Tensor | None, size: int) -> list[Any]:
+    """One argument for each item, in its own dtype: that tells how far totals may differ."""
+    if tensor is None:
+        return [None] * size
+    try:
+        items: list[Any] = list(tensor.cpu().numpy(force=True))
+    except TypeError:  # NumPy has no bfloat16
+        items = list(tensor.cpu())
+    return items * (size // len(items))
+
+
+def _is_assignment(x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None) -> bool:
+    return a is None and b is None and x.shape[1] == y.shape[1]
+
+
+def _plan_length(x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None) -> int:
+    """Room for a matching, or else for a plan without cycles, as the default engine's are."""
+    return x.shape[1] if _is_assignment(x, y, a, b) else x.shape[1] + y.shape[1]
+
+
+def _plans(answers: list[Transport], length: int) -> tuple[Any, ...]:
+    plans = [found._entries for found in answers]
+    shape = len(plans), max(length, *(len(plan.mass) for plan in plans))
+    rows, cols, mass = np.empty(shape, np.int64), np.empty(shape, np.int64), np.zeros(shape)
+    for k, plan in enumerate(plans):
+        end = len(plan.mass)
+        rows[k, :end], cols[k, :end], mass[k, :end] = plan
+        rows[k, end:], cols[k, end:] = plan.rows[0], plan.cols[0]
+    return rows, cols, mass
+
+
+def _potentials(answers: list[Transport], a: Tensor | None, b: Tensor | None) -> tuple[Any, ...]:
+    if a is None and b is None:
+        return np.empty((len(answers), 0)), np.empty((len(answers), 0))
+    centred = [found._entries.centre(*found.potentials) for found in answers]
+    return tuple(np.array(side) for side in zip(*centred, strict=True))
+
+
+def _shapes(
+    x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None, plans: bool, *given: Any
+) -> tuple[Tensor, ...]:
+    size = _batch_size(x, y, a, b)
+    length = _plan_length(x, y, a, b) if plans else 0
+    may_have_cycles = Options(*given).method == "quadtree" and not _is_assignment(x, y, a, b)
+    if plans and may_have_cycles and not x.is_meta:
+        length = torch.library.get_ctx().new_dynamic_size(min=2)
+    n, m = (x.shape[1], y.shape[1]) if plans and (a is not None or b is not None) else (0, 0)
+    return (
+        x.new_empty((size,), dtype=torch.float64),
+        *(x.new_empty((size, length), dtype=torch.int64) for _ in range(2)),
+        *(x.new_empty((size, width), dtype=torch.float64) for width in (length, n, m)),
+    )
+
+
+def _mapped(info: Any, axes: Any, *arguments: Any) -> tuple[tuple[Tensor, ...], tuple[int, ...]]:
+    """The rule for ``vmap``: its axis joins the batch axis, so that all items share the threads."""
+    stacks = [
+        tensor if tensor is None else tensor[None] if axis is None else tensor.movedim(axis, 0)
+        for tensor, axis in zip(arguments[:4], axes, strict=False)
     ]
-    return *products, None, None, None, None, None
+    grid = info.batch_size, max(stack.shape[1] for stack in stacks if stack is not None)
+
+    def joined(stack: Tensor) -> Tensor:
+        is_shared = stack.shape[:2] == (1, 1)
+        return stack[0] if is_shared else stack.expand(*grid, *stack.shape[2:]).flatten(0, 1)
+
+    tensors = [stack if stack is None else joined(stack) for stack in stacks]
+    parts = torch.ops.rms_ot.transport.default(*tensors, *arguments[4:])
+    return tuple(part.unflatten(0, grid) for part in parts), (0,) * len(parts)
 
 
-transport.register_autograd(_backward, setup_context=_save_derivatives)
+# Not ``custom_op``, whose first call takes seconds to import the compiler.
+_NAME = "rms_ot::transport"
+torch.library.define(
+    _NAME,
+    "(Tensor x, Tensor y, Tensor? a, Tensor? b, bool plans, float p, str metric, float eps, "
+    "str method, int? threads) -> (Tensor, Tensor, Tensor, Tensor, Tensor, Tensor)",
+    tags=(torch.Tag.pt2_compliant_tag,),
+)
+torch.library.impl(_NAME, "default", _run)
+torch.library.register_fake(_NAME, _shapes)
+if hasattr(torch.library, "register_vmap"):  # before torch 2.5, vmap calls the operator in a loop
+    torch.library.register_vmap(_NAME, _mapped)

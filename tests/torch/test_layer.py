@@ -1,27 +1,15 @@
+import threading
+
 import numpy as np
-import ot
 import pytest
 import torch
-from torch.fx.experimental.proxy_tensor import make_fx
 from torch.utils.data import DataLoader
 
 import rms_ot
-from rms_ot.torch import Wasserstein2
+from rms_ot.torch import Wasserstein, Wasserstein2, Wasserstein2Metric, WassersteinMetric, _operator
 from tests.pot.support import assignment_cost, squared
 from tests.pot.test_hard_inputs import CLOUDS
-
-
-def points(*shape, seed=0, **options):
-    return torch.tensor(np.random.default_rng([seed, *shape]).random(shape), **options)
-
-
-def pot_cost(x, y, a=None, b=None):
-    x, y, a, b = ([] if t is None else t.detach().double().numpy() for t in (x, y, a, b))
-    return ot.emd2(a, b, squared(x, y), check_marginals=False)
-
-
-X, Y = points(3, 20, 2), points(3, 13, 2)
-A, B = points(3, 20).softmax(1), points(3, 13).softmax(1)
+from tests.torch.support import A, B, X, Y, every_ground, points, pot_cost
 
 
 @pytest.mark.parametrize("is_squared", [True, False])
@@ -34,6 +22,45 @@ def test_batches_match_pot(reduction, reduce, is_squared):
     values = costs if is_squared else np.sqrt(costs)
     torch.testing.assert_close(layer(X, Y, A, B), torch.tensor(reduce(values)))
     torch.testing.assert_close(layer(X[1], Y[1], A[1], B[1]), torch.tensor(values[1]))
+
+
+@every_ground
+def test_every_power_and_metric_matches_pot(p, metric):
+    costs = [pot_cost(*item, p=p, metric=metric) for item in zip(X, Y, A, B, strict=True)]
+    for powered, expected in ((True, costs), (False, np.power(costs, 1 / p))):
+        for differentiable in (False, True):
+            layer = Wasserstein(p, metric, powered, reduction="none", differentiable=differentiable)
+            assert layer(X, Y, A, B).tolist() == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_squared_is_the_power_of_the_p_2_form():
+    layer = Wasserstein2()
+    assert layer(X, Y) == Wasserstein()(X, Y)
+    layer.squared = True
+    assert layer(X, Y) == Wasserstein(powered=True)(X, Y)
+    assert "squared=True" in repr(layer)
+
+
+@pytest.mark.parametrize(
+    ("threads", "batch", "workers", "each"),
+    [(1, 3, 1, 1), (3, 3, 3, 1), (5, 2, 2, 2), (4, 1, 1, 4)],
+)
+@pytest.mark.parametrize("mapped", [False, True])
+def test_the_threads_are_shared_among_the_items(monkeypatch, threads, batch, workers, each, mapped):
+    if mapped and not hasattr(torch.library, "register_vmap"):
+        pytest.skip("this torch maps in a loop")
+    together, seen = threading.Barrier(workers, timeout=60), set()
+
+    def watched(*arguments, **options):
+        together.wait()
+        seen.add((threading.get_ident(), options["threads"]))
+        return rms_ot.solve(*arguments, **options)
+
+    expected = Wasserstein2(reduction="none")(X[:batch], Y[:batch])
+    monkeypatch.setattr(_operator, "solve", watched)
+    layer = Wasserstein2(reduction="none", threads=threads)
+    assert torch.equal((torch.vmap(layer) if mapped else layer)(X[:batch], Y[:batch]), expected)
+    assert [count for _, count in seen] == [each] * workers
 
 
 def test_unbatched_arguments_are_shared():
@@ -65,33 +92,6 @@ def test_no_graph_by_default():
     assert not value.requires_grad
 
 
-@pytest.mark.parametrize("is_squared", [True, False])
-def test_gradcheck(is_squared):
-    layer = Wasserstein2(squared=is_squared, reduction="none", differentiable=True)
-    inputs = [X[:2, :6], Y[0, :5], A[:2, :6], B[0, :5], torch.tensor(2.0).double()]
-
-    def distance(x, y, a, b, mass):
-        return layer(x, y, mass * a.softmax(-1), mass * b.softmax(-1))
-
-    assert torch.autograd.gradcheck(distance, [t.clone().requires_grad_() for t in inputs])
-
-
-def test_gradient_at_distance_zero():
-    x = X.clone().requires_grad_()
-    value = Wasserstein2(differentiable=True)(x, X.flip(1))
-    value.backward()
-    assert value == 0
-    assert (x.grad == 0).all()
-
-
-def test_gradient_in_linear_memory():
-    x = points(60_000, 2, requires_grad=True)
-    value = Wasserstein2(differentiable=True)(x, x.detach() + torch.tensor([3, 4]))
-    value.backward()
-    assert value.item() == pytest.approx(5)
-    torch.testing.assert_close(x.grad * 60_000, x.new_tensor([-0.6, -0.8]).expand_as(x))
-
-
 @pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16, torch.float32])
 def test_narrow_floats(dtype):
     x, y, a, b = (t[0].to(dtype).requires_grad_() for t in (X, Y, A, B))
@@ -114,44 +114,6 @@ def test_autocast_and_inference_mode():
         torch.testing.assert_close(layer(x, y), expected)
     with torch.inference_mode():
         torch.testing.assert_close(layer(x.float(), y.float()), expected)
-
-
-@pytest.mark.parametrize("differentiable", [True, False])
-def test_compiles_as_one_graph(differentiable):
-    layer = Wasserstein2(differentiable=differentiable)
-
-    def loss(x, y):
-        return layer(2 * x, y) + x.mean()
-
-    compiled = torch.compile(loss, fullgraph=True, backend="aot_eager", dynamic=True)
-    for n in (20, 11):
-        x = X[:, :n].clone().requires_grad_()
-        values = compiled(x, Y), loss(x, Y)
-        torch.testing.assert_close(*values)
-        torch.testing.assert_close(*(torch.autograd.grad(value, x) for value in values))
-
-
-@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore:.*deprecated")
-@pytest.mark.parametrize(
-    "trace",
-    [
-        lambda layer: torch.jit.trace(layer, (X, Y)),
-        lambda layer: torch.export.export(layer, (X, Y)).module(),
-        lambda layer: make_fx(lambda x, y: layer(x, y))(X, Y),
-    ],
-)
-def test_tracers_never_freeze_the_value(trace):
-    assert trace(Wasserstein2())(X + 1, Y) == Wasserstein2()(X + 1, Y)
-
-
-def test_result_is_on_the_inputs_device():
-    value = Wasserstein2(reduction="none")(X.half().to("meta"), Y.half().to("meta"))
-    assert (value.shape, value.dtype, value.is_meta) == ((3,), torch.float16, True)
-
-
-def test_operator_is_well_formed():
-    arguments = (X.clone().requires_grad_(), Y, A, None, 0.0, "multiscale", False, X.dtype, True)
-    assert set(torch.library.opcheck(torch.ops.rms_ot.transport, arguments).values()) == {"SUCCESS"}
 
 
 @pytest.mark.filterwarnings("ignore:This DataLoader will create", "ignore:.*use of fork")
@@ -182,7 +144,7 @@ def with_nan(tensor, *index):
         ((X[:0], Y[:0]), "batch sizes"),
         ((X[0, :0], Y[0]), "x"),
         ((X[None], Y), "x must have shape"),
-        ((points(5, 4), points(5, 4)), "coordinates"),
+        ((points(5, 4), points(5, 3)), "coordinates"),
         ((X, Y.to("meta")), "device"),
     ],
 )
@@ -191,7 +153,34 @@ def test_bad_input(arguments, message):
         Wasserstein2()(*arguments)
 
 
-@pytest.mark.parametrize("options", [{"eps": -1}, {"method": "auction"}, {"reduction": "max"}])
-def test_bad_options(options):
+@pytest.mark.parametrize("make", [Wasserstein, Wasserstein2, WassersteinMetric, Wasserstein2Metric])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"eps": -1},
+        {"method": "auction"},
+        {"method": "quadtree"},
+        {"method": "quadtree", "eps": 2},
+        {"reduction": "max"},
+        {"threads": 0},
+    ],
+)
+def test_bad_options_fail_at_once(make, options):
     with pytest.raises(ValueError, match=next(iter(options))):
-        Wasserstein2(**options)
+        make(**options)
+
+
+@pytest.mark.parametrize("make", [Wasserstein, WassersteinMetric])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"p": 0.5},
+        {"p": float("inf")},
+        {"p": "1"},
+        {"metric": "cosine"},
+        {"method": "quadtree", "eps": 0.5, "p": 1},
+    ],
+)
+def test_bad_costs_fail_at_once(make, options):
+    with pytest.raises(ValueError, match=rf"\b{next(iter(options))}\b"):
+        make(**options)

@@ -6,12 +6,14 @@ import sys
 import ot
 import pytest
 import torch
+from matplotlib.figure import Figure
 from torchmetrics import MetricCollection
 
-from rms_ot.torch import Wasserstein2Metric
+from rms_ot.torch import Wasserstein2Metric, WassersteinMetric
 from tests.pot.support import assignment_cost, squared
 from tests.pot.test_hard_inputs import CLOUDS
 from tests.torch.gloo_rank import FAKE, REAL
+from tests.torch.support import points, pot_cost
 
 
 def reference(real, fake):
@@ -41,6 +43,27 @@ def test_hard_clouds(name):
     assert value == pytest.approx(assignment_cost(squared(x, y)), rel=1e-7, abs=0)
 
 
+@pytest.mark.parametrize(
+    ("p", "name", "coordinates"), [(1, "euclidean", 2), (3, "cityblock", 2), (2, "euclidean", 64)]
+)
+def test_other_costs_and_many_coordinates(p, name, coordinates):
+    real, fake = points(90, coordinates), points(70, coordinates)
+    cost = pot_cost(real, fake, p=p, metric=name)
+    for powered, expected in ((True, cost), (False, cost ** (1 / p))):
+        metric = WassersteinMetric(p, name, powered, threads=2)
+        metric.update(real, real=True)
+        metric.update(fake, real=False)
+        assert metric.compute().item() == pytest.approx(expected, rel=1e-9)
+
+
+def test_plot():
+    metric, (single, series) = filled(), Figure().subplots(2)
+    assert metric.plot(ax=single)[1] is single
+    assert single.lines[0].get_ydata()[0] == reference(REAL, FAKE)
+    metric.plot([torch.tensor(2.0), torch.tensor(1.0)], series)
+    assert list(series.lines[0].get_ydata()) == [2, 1]
+
+
 def test_samples_are_detached_copies():
     fake = FAKE.clone().requires_grad_()
     metric = filled(fake=fake)
@@ -60,11 +83,15 @@ def test_reset():
         forgetful.compute()
 
 
-def test_collections_clones_and_merging():
+def test_collections():
     collection = MetricCollection({"w2": Wasserstein2Metric(), "other": Wasserstein2Metric(0.0)})
     collection.update(REAL, real=True)
     collection.update(FAKE, real=False)
     assert collection.compute()["other"].item() == reference(REAL, FAKE)
+
+
+@pytest.mark.skipif(not hasattr(Wasserstein2Metric, "merge_state"), reason="older torchmetrics")
+def test_clones_and_merging():
     metric = filled(REAL[:10], FAKE[:30]).clone()
     metric.merge_state(filled(REAL[10:], FAKE[30:]))
     assert metric.compute().item() == reference(REAL, FAKE)
@@ -74,7 +101,8 @@ def test_collections_clones_and_merging():
     ("samples", "message"),
     [
         (torch.zeros(4), "shape"),
-        (torch.zeros(4, 5), "from 1 to 3"),
+        (torch.zeros(4, 0), "shape"),
+        (torch.zeros(4, 1, 8, 8), "flatten"),
         (torch.zeros(4, 3), "earlier ones had 2"),
         (torch.tensor([[0, 0], [0, torch.inf]]), "row 1"),
     ],
@@ -111,7 +139,8 @@ def test_stored_state(tmp_path):
 
 
 def test_two_ranks_give_the_single_process_value(tmp_path, pytestconfig):
-    filled().compute()  # compile once here, not in both ranks
+    for fake in (FAKE, FAKE[:40]):  # compile once here, not in both ranks
+        filled(fake=fake).compute()
     loopback = "lo0" if sys.platform == "darwin" else "lo"
     ranks = [
         subprocess.Popen(

@@ -1,0 +1,41 @@
+import re
+import runpy
+import sys
+
+import pytest
+import torch
+from PIL import Image
+
+from tests.torch.support import points
+
+
+@pytest.fixture
+def run(tmp_path, pytestconfig, monkeypatch, capsys):
+    """Runs an example. Gives its names, and the decimals on each line that it printed."""
+
+    def run(name, *options):
+        picture = tmp_path / "picture.png"
+        monkeypatch.setattr(sys, "argv", [name, *options, "--output", str(picture)])
+        monkeypatch.setattr("torch.set_num_threads", lambda _: None)
+        names = runpy.run_path(str(pytestconfig.rootpath / "examples" / name), run_name="__main__")
+        with Image.open(picture) as image:
+            assert image.format == "PNG"
+        lines = capsys.readouterr().out.splitlines()[1:-1]
+        return names, [list(map(float, re.findall(r"-?\d+\.\d+", line))) for line in lines]
+
+    return run
+
+
+def test_the_wgan_learns(run):
+    _, scores = run("wgan_ring.py", "--steps", "100", "--samples", "300")
+    critic, w1, w2 = torch.tensor(scores).T
+    assert (w1 <= w2).all()
+    assert w1[-1] < 0.7 * w1[0] and w2[-1] < 0.7 * w2[0]
+    assert critic.max() > 0.5 * w1[0]
+
+
+def test_optimal_pairs_let_a_flow_take_one_step(run):
+    names, (random_pairs, optimal_pairs) = run("flow_matching.py", "--steps", "100")
+    assert optimal_pairs[0] < 0.5 * random_pairs[0]
+    images = points(40, 1, 28, 28)
+    assert torch.equal(names["optimal_partners"](images, images.flip(0) + 1), images + 1)
