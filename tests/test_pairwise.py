@@ -6,12 +6,14 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 
 import numpy as np
 import ot
+import pandas as pd
 import pytest
 import torch
-from distributed import Client, LocalCluster
+from distributed import Client
 from scipy.spatial.distance import cdist
 
 from rms_ot import AccuracyWarning, _pairwise, pairwise
+from rms_ot._pairwise import pairs, tiles
 
 RNG = np.random.default_rng(0)
 CLOUDS = [RNG.random((10 + size, 2)) for size in range(4)] + [
@@ -68,25 +70,22 @@ def test_process_pool():
 
 
 def test_dask_cluster():
-    # Even without a dashboard the scheduler serves status pages, by default on a fixed port.
-    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", **quiet) as cluster,
-        Client(cluster) as client,
-    ):
+    # The scheduler serves status pages, by default on a fixed port of every interface.
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, threads_per_worker=2, **local) as client:
         check_executor(client.get_executor(pure=False))
         check_executor(client)
 
 
 @pytest.mark.parametrize("executor", [None, Courier()])
 def test_each_unordered_pair_is_solved_once_with_the_options(monkeypatch, executor):
-    calls, solve_pair = [], _pairwise._solve_pair
+    calls, solve_pair = [], pairs.solve_pair
 
     def noting(row, column, first, second, options):
         calls.append((row, column, options["eps"]))
         return solve_pair(row, column, first, second, options)
 
-    monkeypatch.setattr(_pairwise, "_solve_pair", noting)
+    monkeypatch.setattr(tiles if executor else _pairwise, "solve_pair", noting)
     matrix = pairwise(CLOUDS, executor=executor, eps=0.1)
     assert sorted(calls) == [(i, j, 0.1) for i in range(7) for j in range(i + 1, 7)]
     assert (matrix == matrix.T).all() and not matrix.diagonal().any()
@@ -110,8 +109,8 @@ def test_a_task_carries_only_its_own_clouds():
 
 def test_tiles_shrink_as_coordinates_grow():
     def side(shape):
-        clouds = [_pairwise.Cloud(np.empty(shape), None, "")] * 100
-        return _pairwise._tile_sizes(clouds, clouds)[0]
+        clouds = [pairs.Cloud(np.empty(shape), None, "")] * 100
+        return tiles._tile_sizes(clouds, clouds)[0]
 
     assert (side((1000, 2)), side((1000, 784))) == (10, 1)
 
@@ -132,10 +131,19 @@ def test_a_lost_worker_names_its_pair_and_the_rest_is_cancelled():
 
 
 def test_a_gap_that_a_worker_could_not_prove_is_reported(monkeypatch):
-    outcome = _pairwise._Outcome(0, 1, (1.5, 1.0, 0.5))
-    monkeypatch.setattr(_pairwise, "_solve_pair", lambda *_: outcome)
+    outcome = pairs.Outcome(0, 1, (1.5, 1.0, 0.5))
+    monkeypatch.setattr(tiles, "solve_pair", lambda *_: outcome)
     with pytest.warns(AccuracyWarning, match=r"clouds\[1\].*0\.5"):
         pairwise(CLOUDS[:2], executor=Courier())
+
+
+def test_likely_misreadings_are_reported_though_workers_are_silent(monkeypatch):
+    monkeypatch.setattr(tiles, "solve_pair", lambda *_: pairs.Outcome(0, 1, (1.0, 1.0, 0.0)))
+    with pytest.warns(UserWarning, match=r"\(2, 50\) and look transposed"):
+        pairwise(np.zeros((2, 2, 50)), executor=Courier())
+    frame = pd.DataFrame(CLOUDS[0], columns=["lat", "lon"])
+    with pytest.warns(UserWarning, match=r"clouds\[1\] have the same columns"):
+        pairwise([frame, frame[["lon", "lat"]]], executor=Courier())
 
 
 @pytest.mark.parametrize(

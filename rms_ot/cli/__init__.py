@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 
 from rms_ot.cli._arguments import UsageError, parse
@@ -14,16 +15,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     try:
         arguments = parse(argv)
-        from rms_ot.cli._commands import COMMANDS
+        if arguments.command != "run":
+            _print_report(arguments)
+            return 0
+        from rms_ot.cli._script import prepare
 
-        # Warnings wait for the end, so that a failure stays one line.
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("default", UserWarning)
-            report = COMMANDS[arguments.command](arguments)
-        for warning in caught:
-            _tell(f"warning: {warning.message}")
-        encoding = sys.stdout.encoding or "utf-8"
-        print(report.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        script = prepare(arguments.script, arguments.passed_on)
     except KeyboardInterrupt:
         _tell("interrupted")
         return 130
@@ -34,7 +31,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         _tell(f"error: {_describe(error)}")
         return 2 if isinstance(error, UsageError) else 1
-    return 0
+    return script()  # outside the handlers above, since its errors and warnings are its own
+
+
+def _print_report(arguments: Namespace) -> None:
+    from rms_ot.cli._commands import COMMANDS
+
+    # Warnings wait for the end, so that a failure stays one line.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default", UserWarning)
+        report = COMMANDS[arguments.command](arguments)
+    for warning in caught:
+        _tell(f"warning: {warning.message}")
+    encoding = sys.stdout.encoding or "utf-8"
+    print(report.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def _describe(error: Exception) -> str:

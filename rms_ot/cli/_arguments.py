@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -65,7 +66,18 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     _add_space(pairwise)
     _add_point_options(pairwise)
-    arguments = parser.parse_args(argv)
+
+    summary = "run a Python script, with POT's exact solvers replaced"
+    usage = "rms-ot run [-h] SCRIPT [ARGS ...]"
+    run = commands.add_parser("run", usage=usage, help=summary, description=summary)
+    run.add_argument("script", metavar="SCRIPT", help="all that follows it is the script's own")
+
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ["run"]:
+        # argparse must not see the script's arguments: it would drop a "--" among them.
+        end = 3 if words[1:2] == ["--"] else 2
+        return parser.parse_args(words[:end], argparse.Namespace(passed_on=words[end:]))
+    arguments = parser.parse_args(words)
     if arguments.files.count(STANDARD_INPUT) > 1:
         raise UsageError("standard input can be read only once; give '-' for one file at most")
     return arguments

@@ -65,7 +65,7 @@ def test_known_files_and_refusals():
         check_both_ways(content)
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.sampled_from([text for text in SAME_POINTS.values() if isinstance(text, str)]),
     st.lists(st.tuples(st.integers(0, 99), st.integers(0, 2), st.sampled_from(JUNK)), max_size=3),

@@ -1,0 +1,100 @@
+"""``rms-ot run`` beside ``python`` itself."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import rms_ot
+from rms_ot.cli import main
+
+COMMAND = ["-m", "rms_ot", "run"]
+ENVIRONMENT = {
+    **os.environ,
+    "PYTHONPATH": str(Path(rms_ot.__file__).parents[1]),
+    # POT's backends take seconds to import.
+    **{f"POT_BACKEND_DISABLE_{name}": "1" for name in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW")},
+}
+
+INSPECTING = """
+import atexit, pickle, sys, warnings
+import neighbour
+
+class Own:
+    pass
+
+print(sys.argv, sys.path[0], __name__, __file__, __package__, __spec__ and __spec__.name, input())
+atexit.register(lambda: print(len(pickle.dumps(Own()))))
+warnings.warn("shown at once")
+
+def fail():
+    raise ValueError("the script's own")
+
+fail()
+"""
+
+SPAWNING = """
+import multiprocessing, sys
+from concurrent.futures import ProcessPoolExecutor
+
+def is_patched():
+    import ot, rms_ot
+    solver = ot.lp._network_simplex.emd_c
+    rms_ot.unpatch_pot()
+    return ot.lp._network_simplex.emd_c is not solver
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        print(pool.submit(is_patched).result(), is_patched())
+    sys.exit(7)
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("code").mkdir()
+    Path("code/neighbour.py").touch()
+
+
+def python(*arguments, text="typed\n"):
+    done = subprocess.run(
+        [sys.executable, *arguments], input=text, capture_output=True, text=True, env=ENVIRONMENT
+    )
+    return done.returncode, done.stdout, done.stderr
+
+
+def test_a_script_sees_and_does_what_it_would_under_python():
+    Path("code/script.py").write_text(INSPECTING)
+    line = ["code/script.py", "--", "--help", "-", "--version", "a b"]
+    expected = python(*line)
+    assert expected[0] == 1 and "the script's own" in expected[2]
+    assert python(*COMMAND, *line) == expected
+
+
+def test_an_archive():
+    with zipfile.ZipFile("app.pyz", "w") as archive:
+        archive.writestr("__main__.py", INSPECTING)
+        archive.writestr("neighbour.py", "")
+    assert python(*COMMAND, "app.pyz", "1")[:2] == python("app.pyz", "1")[:2]
+
+
+def test_a_syntax_error_on_standard_input():
+    assert python(*COMMAND, "-", text="1 +\n") == python("-", text="1 +\n")
+
+
+def test_pot_is_patched_in_the_script_and_in_its_workers():
+    Path("script.py").write_text(SPAWNING)
+    assert python(*COMMAND, "script.py") == (7, "True True\n", "")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("run", "required"), ("run missing.py", "No such file"), ("run code", "no __main__.py")],
+)
+def test_what_cannot_be_run_is_named(capsys, line, message):
+    assert main(line.split()) == 2
+    assert message in capsys.readouterr().err
