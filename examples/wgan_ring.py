@@ -80,12 +80,13 @@ def plot(real: Tensor, fake: Tensor, scores: dict[int, Scores], floors: Scores) 
     samples.set(aspect="equal", title=f"{len(real):,} samples of each, after training")
     samples.legend(loc="center", markerscale=4, frameon=False)
     curves = {name: [each[name] for each in scores.values()] for name in scores[0]}
+    for_w2.sharey(for_w1)
     for_w1.plot(list(scores), curves["critic"], "s-", color="C1", label="the critic's estimate")
     for axes, name in ((for_w1, "W1"), (for_w2, "W2")):
         axes.plot(list(scores), curves[name], "o-", color="C0", label=f"exact {name}")
         axes.axhline(floors[name], color="0.4", linestyle="--", label="floor: real against real")
         axes.set(xlabel="generator steps", title=f"{name}, generated against real")
-        axes.set_ylim(bottom=min(0, *curves["critic"]))
+        axes.set_yscale("log", nonpositive="mask")  # the critic's estimate may be negative
         axes.legend(frameon=False)
     return figure
 
