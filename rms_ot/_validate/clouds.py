@@ -7,12 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rms_ot._problem import Problem
 from rms_ot._validate.arrays import as_floats, real_array, require_finite
-from rms_ot._validate.doubts import (
-    looks_transposed,
-    warn_caller,
-    warn_if_columns_differ,
-    warn_if_rows_differ,
-)
+from rms_ot._validate.doubts import looks_transposed, warn_caller, warn_of_labels
 from rms_ot._validate.weights import Weights, clean_weights
 from rms_ot.runtime.limits import require_room
 
@@ -53,9 +48,7 @@ def clean_problem(
             f"as {n} point(s) with {dimension} coordinates. Pass {names[0]}.T and "
             f"{names[1]}.T, or give weights to confirm this reading"
         )
-    warn_if_columns_differ(x, y, names)
-    warn_if_rows_differ(a, x, 0, ("a", names[0]))
-    warn_if_rows_differ(b, y, 0, ("b", names[1]))
+    warn_of_labels(x, y, a, b, names)
     return problem
 
 

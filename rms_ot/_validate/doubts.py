@@ -22,8 +22,14 @@ def looks_transposed(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
     return first[0] == second[0] <= _MOST_AXES < max(first[1], second[1])
 
 
-def warn_if_columns_differ(x: Any, y: Any, names: tuple[str, str]) -> None:
-    """Warn of two data frames that have the same columns in different orders."""
+def warn_of_labels(x: Any, y: Any, a: Any, b: Any, names: tuple[str, str]) -> None:
+    """Warn if the labels of clouds and weights would pair them otherwise than their positions."""
+    _warn_if_columns_differ(x, y, names)
+    warn_if_rows_differ(a, x, 0, ("a", names[0]))
+    warn_if_rows_differ(b, y, 0, ("b", names[1]))
+
+
+def _warn_if_columns_differ(x: Any, y: Any, names: tuple[str, str]) -> None:
     if not (hasattr(x, "columns") and hasattr(y, "columns")):
         return
     first, second = list(x.columns), list(y.columns)

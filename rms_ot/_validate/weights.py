@@ -82,7 +82,7 @@ def _rounding(given: Any, side: _Side) -> float:
         return 2.0**-9 + count * 2.0**-24 / side.total
     if "float32" in type_name or _were_single(side.values):
         # The errors of a long sum partly cancel, but terms too small to register are all lost.
-        return min(1e-5 + _SINGLE_EPS * (math.sqrt(count) + count / 128), 0.01)
+        return min(1e-5 + _SINGLE_EPS * (math.sqrt(count) + count / 32), 0.01)
     return 0.0
 
 

@@ -4,19 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from rms_ot.pot._inputs import backend_of, read_clouds
-from rms_ot.pot._lazy import Contents, Recipe
-from rms_ot.pot._lazy_array import LazyArray
+from rms_ot._problem import SQUARED, Ground
+from rms_ot._validate import warn_caller
+from rms_ot.pot._delegate import for_pot, pots_own
+from rms_ot.pot._inputs import read_clouds
+from rms_ot.pot._libraries import NUMPY, SPARSE, TORCH, Library, library_of
+from rms_ot.pot._metrics import ground_of
 from rms_ot.pot._untraced import untraced
+from rms_ot.pot.distances import arrays, foreign
+from rms_ot.pot.lazy.array import LazyArray
+from rms_ot.pot.lazy.recipe import Recipe
+
+_WRAPPING_METRICS = ("minkowski", "cosine", "correlation")  # POT computes them in the points' dtype
 
 
 def unif(n: int, type_as: Any = None) -> Any:
-    """``n`` equal weights with total 1, of the back end, dtype and device of ``type_as``."""
+    """``n`` equal weights with total 1, of the back end, dtype and device of ``type_as``.
+
+    Example:
+        >>> unif(4)
+        array([0.25, 0.25, 0.25, 0.25])
+    """
     if type_as is None:
         return np.ones(n) / n
-    import ot
-
-    return ot.unif(n, type_as)
+    return pots_own("unif")(n, for_pot(type_as, "type_as"))
 
 
 @untraced
@@ -29,25 +40,67 @@ def dist(
     backend: str = "auto",
     nx: Any = None,
     use_tensor: bool = False,
+    *,
+    lazy: bool | None = None,
 ) -> Any:
     """The (n, m) matrix of distances between two clouds, as ``ot.dist`` gives.
 
-    Squared Euclidean distances in 1 to 3 dimensions are lazy: the solvers work from the points,
-    also after ``.T``, ``.max()`` and scaling by a number. Any other use builds the matrix, or
-    raises MemoryError if it cannot fit. Everything else is computed by POT.
+    A lazy matrix holds only the points, and our solvers work from those, also after ``.T``,
+    ``.max()`` and scaling. Any other use builds the matrix, or raises MemoryError if it cannot fit.
+
+    Args:
+        lazy: True asks for a lazy matrix, which also stays so under ``M ** p``. That needs NumPy or
+            torch points, and "sqeuclidean", "euclidean", "cityblock", or "minkowski" with ``p``
+            of 1 or 2. False asks for a true array. By default, squared distances in 1 to 3
+            coordinates are lazy, and the others only if the matrix could not fit in memory.
+
+    Example:
+        >>> print(dist([[0, 0]], [[3, 4], [0, 1]], "euclidean", lazy=True))
+        [[5. 1.]]
     """
-    x, y = x1, x1 if x2 is None else x2
-    kind = backend_of(x, y)
-    if kind is not None:
-        x, y = read_clouds(kind, x, y, ("x1", "x2"))
-    if kind is None or metric != "sqeuclidean" or backend == "scipy" or not 1 <= x.shape[1] <= 3:
-        import ot
+    if lazy not in (None, True, False):
+        raise ValueError(f"lazy must be None, True or False, not {lazy!r}")
+    is_minkowski = isinstance(metric, str) and metric.endswith("minkowski")
+    if w is not None and not is_minkowski and backend != "scipy":
+        warn_caller(
+            f"dist ignores w for the metric {metric!r}, as POT does; scale the coordinates, or "
+            "use metric='minkowski' or backend='scipy'"
+        )
+    library, x, y = library_of(x1, x2), x1, x1 if x2 is None else x2
+    ground = None
+    if library is not SPARSE:
+        x, y = read_clouds(library, x, y, ("x1", "x2"))
+        ground = ground_of(metric, p, w) if backend != "scipy" and x.shape[1] != 0 else None
+    if lazy and (ground is None or library.nx is not None):
+        raise ValueError(
+            "lazy=True needs NumPy or torch points, the default backend, and the metric "
+            "'sqeuclidean', 'euclidean', 'cityblock', or 'minkowski' with p=1 or p=2 and no w; "
+            "for other arrays, solve_sample needs no matrix"
+        )
+    if ground is not None:
+        return _our_distances(library, x, y, ground, lazy)
+    if library is not SPARSE and metric in _WRAPPING_METRICS:
+        x, y = foreign.as_floats(x), foreign.as_floats(y)
+    y = None if x2 is None else y
+    return pots_own("dist")(x, y, metric, p, for_pot(w, "w"), backend, nx, use_tensor)
 
-        return ot.dist(x, None if x2 is None else y, metric, p, w, backend, nx, use_tensor)
-    if kind == "torch":
-        from rms_ot.pot._lazy_tensor import lazy_distances
 
-        return lazy_distances(x, y)
-    dtype = np.promote_types(x.dtype, y.dtype)
-    dtype = dtype if dtype.kind == "f" else np.dtype(np.int64)
-    return LazyArray(Contents(Recipe(x.copy(), y.copy(), dtype)))
+def _our_distances(library: Library, x: Any, y: Any, ground: Ground, lazy: bool | None) -> Any:
+    if library is NUMPY:
+        recipe = Recipe(x, y, ground, arrays.result_type(x, y, ground), is_asked_for=bool(lazy))
+        return LazyArray.of(recipe) if _is_lazy(recipe, lazy) else LazyArray._fill(recipe)
+    if library is TORCH:
+        from rms_ot.pot.distances import tensors
+        from rms_ot.pot.lazy.tensor import LazyTensor
+
+        recipe = Recipe(x, y, ground, tensors.result_type(x, y, ground), is_asked_for=bool(lazy))
+        can_wait = tensors.is_ordinary(x) and tensors.is_ordinary(y)
+        is_lazy = can_wait and _is_lazy(recipe, lazy)
+        return LazyTensor.of(recipe) if is_lazy else LazyTensor._fill(recipe)
+    return foreign.distances(library.nx, x, y, ground)
+
+
+def _is_lazy(recipe: Recipe, lazy: bool | None) -> bool:
+    if lazy is not None:
+        return lazy
+    return (recipe.ground == SQUARED and recipe.x.shape[1] <= 3) or not recipe.fits()

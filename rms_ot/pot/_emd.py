@@ -2,15 +2,17 @@
 
 from typing import Any
 
-import numpy as np
-
-from rms_ot.pot._costs import Answer, checked_options, matrix_costs, point_costs, run_engine
-from rms_ot.pot._inputs import backend_of, balanced_weights, is_given, read_clouds
-from rms_ot.pot._lazy import densified
-from rms_ot.pot._outputs import ArrayOutput, output_for
+from rms_ot._validate import real_array
+from rms_ot.pot._delegate import solve_sparse
+from rms_ot.pot._engine import Answer, checked_options, matrix_costs, run_engine
+from rms_ot.pot._inputs import CLOUD_NAMES, given, read_clouds
+from rms_ot.pot._libraries import SPARSE, Library, library_of
+from rms_ot.pot._metrics import required_ground
+from rms_ot.pot._stand_ins import OPTIMAL
 from rms_ot.pot._untraced import untraced
-
-_OPTIMAL = 1  # POT's result code
+from rms_ot.pot.lazy.recipe import Recipe
+from rms_ot.pot.outputs import output_for
+from rms_ot.pot.outputs.arrays import ArrayOutput
 
 
 def _log(answer: Answer, output: ArrayOutput, cost: Any, center_dual: bool) -> dict[str, Any]:
@@ -20,35 +22,20 @@ def _log(answer: Answer, output: ArrayOutput, cost: Any, center_dual: bool) -> d
         "u": output.vector(u),
         "v": output.vector(v),
         "warning": None,
-        "result_code": _OPTIMAL,
+        "result_code": OPTIMAL,
         "solver": answer.solver,
     }
 
 
-def _pot_weights(weights: Any) -> Any:
-    """POT takes neither tuples nor two Nones."""
-    return [] if weights is None else list(weights) if isinstance(weights, tuple) else weights
-
-
-def _ask_pot(name: str, a: Any, b: Any, **arguments: Any) -> Any:
-    """Return POT's own result, with its logs marked as POT's."""
-    import ot
-
-    result = getattr(ot, name)(a=_pot_weights(a), b=_pot_weights(b), **arguments)
-    if isinstance(result, list | tuple):
-        for part in result:
-            log = part[-1] if isinstance(part, list) else part
-            if isinstance(log, dict):
-                log["solver"] = "pot"
-    return result
-
-
-def _columns(b: Any) -> list[Any] | None:
+def _columns(library: Library, b: Any) -> list[Any] | None:
     """The columns of a 2-D ``b``, or None if it is one histogram."""
-    if not is_given(b):
+    if given(b) is None:
         return None
-    b = np.asarray(b) if isinstance(b, list | tuple) else b
-    return [b[:, k] for k in range(b.shape[1])] if b.ndim == 2 else None
+    table = b if library.owns(b) else real_array(b, "b")
+    if len(table.shape) != 2:
+        return None
+    table = getattr(b, "iloc", table)  # a data frame's columns keep their labels
+    return [table[:, k] for k in range(len(table[0, :]))]
 
 
 @untraced
@@ -66,34 +53,26 @@ def emd(
     eps: float = 0.0,
     seed: int = 0,
     method: str = "multiscale",
+    threads: int | None = None,
 ) -> Any:
     """The dense optimal plan, as ``ot.emd`` gives, or the tuple ``(plan, log)``.
 
     The arguments are those of ``emd2``.
+
+    Example:
+        >>> emd([], [], [[3.0, 1.0], [2.0, 4.0]])
+        array([[0. , 0.5],
+               [0.5, 0. ]])
     """
-    options = checked_options(eps, seed, method)
-    if backend := backend_of(a, b, M):
-        costs = matrix_costs(M)
-        shape = np.shape(M) if costs is None else costs.shape
-        weights = balanced_weights(a, b, shape, check_marginals)
-        if costs is not None:
-            output = output_for(backend, a, b, M)
-            output.check_dense(costs.shape)
-            answer = run_engine(costs, *weights, options)
-            plan = output.dense_plan(answer)
-            return (plan, _log(answer, output, float(answer.cost), center_dual)) if log else plan
-    return _ask_pot(
-        "emd",
-        a,
-        b,
-        M=densified(M),
-        numItermax=numItermax,
-        log=log,
-        center_dual=center_dual,
-        numThreads=numThreads,
-        check_marginals=check_marginals and not backend,
-        potentials_init=potentials_init,
-    )
+    options, library = checked_options(eps, method, seed, threads), library_of(a, b, M)
+    if library is SPARSE:
+        rest = numItermax, log, center_dual, numThreads, check_marginals, potentials_init
+        return solve_sparse("emd", a, b, M, *rest)
+    costs, output = matrix_costs(library, M), output_for(library, a, b, M)
+    output.check_dense(costs.shape)
+    answer = run_engine(library, costs, a, b, options, check_marginals)
+    plan = output.dense_plan(answer)
+    return (plan, _log(answer, output, float(answer.cost), center_dual)) if log else plan
 
 
 @untraced
@@ -113,58 +92,47 @@ def emd2(
     eps: float = 0.0,
     seed: int = 0,
     method: str = "multiscale",
+    threads: int | None = None,
 ) -> Any:
     """The optimal transport cost, as ``ot.emd2`` gives.
 
-    Squared distances between points in 1 to 3 dimensions, lazy or plain, are solved here. Any
-    other matrix goes to POT, which alone uses ``processes``, ``numItermax``, ``numThreads`` and
-    ``potentials_init``.
+    Every dense or lazy matrix is solved here. A sparse one goes to POT, which alone uses
+    ``processes``, ``numItermax``, ``numThreads`` and ``potentials_init``.
 
     Args:
         a: (n,) weights. ``[]`` or None means uniform with total 1.
         b: (m,) weights, or (m, k) for a list of k results. Rescaled to the total of ``a``.
-        M: (n, m) costs.
+        M: (n, m) costs. ``+inf`` forbids a pair.
         log: Return the list ``[cost, log]``. ``log["solver"]`` says which solver ran.
         return_matrix: The same, with the dense plan in ``log["G"]``.
         center_dual: Shift the potentials so that ``a @ u == b @ v``.
         check_marginals: Raise AssertionError if the totals of ``a`` and ``b`` differ.
-        eps, seed, method: As for ``solve``. A plain matrix is always solved exactly.
+        eps, seed, method, threads: As for ``solve``. A plain matrix is always solved exactly.
+
+    Raises:
+        ValueError: An argument is unusable, or the forbidden pairs leave no plan.
+
+    Example:
+        >>> emd2([0.5, 0.5], [0.25, 0.75], [[0.0, 2.0], [1.0, 0.0]])
+        0.5
     """
-    options = checked_options(eps, seed, method)
-    if backend := backend_of(a, b, M):
-        costs = matrix_costs(M)
-        shape = np.shape(M) if costs is None else costs.shape
-        columns = _columns(b)
-        targets = [b] if columns is None else columns
-        weights = [balanced_weights(a, target, shape, check_marginals) for target in targets]
-        if costs is not None:
-            output = output_for(backend, a, b, M)
-            if return_matrix:
-                output.check_dense(costs.shape)
-            results = []
-            for target, pair in zip(targets, weights, strict=True):
-                answer = run_engine(costs, *pair, options)
-                result = output.cost(answer, costs, a, target)
-                if log or return_matrix:
-                    result = [result, _log(answer, output, result, center_dual)]
-                if return_matrix:
-                    result[1]["G"] = output.dense_plan(answer)
-                results.append(result)
-            return results[0] if columns is None else results
-    return _ask_pot(
-        "emd2",
-        a,
-        b,
-        M=densified(M),
-        processes=processes,
-        numItermax=numItermax,
-        log=log,
-        return_matrix=return_matrix,
-        center_dual=center_dual,
-        numThreads=numThreads,
-        check_marginals=check_marginals and not backend,
-        potentials_init=potentials_init,
-    )
+    options, library = checked_options(eps, method, seed, threads), library_of(a, b, M)
+    if library is SPARSE:
+        rest = log, return_matrix, center_dual, numThreads, check_marginals, potentials_init
+        return solve_sparse("emd2", a, b, M, processes, numItermax, *rest)
+    costs, output = matrix_costs(library, M), output_for(library, a, b, M)
+    if return_matrix:
+        output.check_dense(costs.shape)
+    columns, results = _columns(library, b), []
+    for target in [b] if columns is None else columns:
+        answer = run_engine(library, costs, a, target, options, check_marginals)
+        result = output.cost(answer, costs, a, target)
+        if log or return_matrix:
+            result = [result, _log(answer, output, result, center_dual)]
+        if return_matrix:
+            result[1]["G"] = output.dense_plan(answer)
+        results.append(result)
+    return results[0] if columns is None else results
 
 
 @untraced
@@ -184,38 +152,27 @@ def emd2_lazy(
     eps: float = 0.0,
     seed: int = 0,
     method: str = "multiscale",
+    threads: int | None = None,
 ) -> Any:
     """The optimal cost between two clouds, as ``ot.emd2_lazy`` gives.
 
     By default this returns the tuple ``(cost, log)``, with a sparse plan in ``log["G"]``. As in
-    POT, gradients reach the weights and not the points. The other arguments are those of ``emd2``.
+    POT, gradients reach the weights and not the points. ``metric`` is "sqeuclidean", "euclidean"
+    or "cityblock". The other arguments are those of ``emd2``.
+
+    Example:
+        >>> emd2_lazy([[0, 0]], [[3, 4]], metric="euclidean", return_matrix=False)
+        5.0
     """
-    options = checked_options(eps, seed, method)
-    if backend := backend_of(a, b, X_a, X_b):
-        X_a, X_b = read_clouds(backend, X_a, X_b, ("X_a", "X_b"))
-        costs = point_costs(X_a, X_b, metric)
-        weights = balanced_weights(a, b, (len(X_a), len(X_b)), check_marginals)
-        if costs is not None:
-            output = output_for(backend, a, b, X_a)
-            answer = run_engine(costs, *weights, options)
-            cost = output.cost(answer, None, a, b)
-            if not (log or return_matrix):
-                return cost
-            details = _log(answer, output, cost, center_dual)
-            if return_matrix:
-                details["G"] = output.sparse_plan(answer)
-            return cost, details
-    return _ask_pot(
-        "emd2_lazy",
-        a,
-        b,
-        X_a=X_a,
-        X_b=X_b,
-        metric=metric,
-        numItermax=numItermax,
-        log=log,
-        return_matrix=return_matrix,
-        center_dual=center_dual,
-        check_marginals=check_marginals and not backend,
-        potentials_init=potentials_init,
-    )
+    options, library = checked_options(eps, method, seed, threads), library_of(a, b, X_a, X_b)
+    x, y = read_clouds(library, X_a, X_b, CLOUD_NAMES, a, b)
+    costs = Recipe(x, y, required_ground(metric), names=CLOUD_NAMES)
+    answer = run_engine(library, costs, a, b, options, check_marginals)
+    output = output_for(library, a, b, x)
+    cost = output.cost(answer, None, a, b)
+    if not (log or return_matrix):
+        return cost
+    details = _log(answer, output, cost, center_dual)
+    if return_matrix:
+        details["G"] = output.sparse_plan(answer)
+    return cost, details

@@ -16,3 +16,14 @@ def ground_of(metric: Any, p: Any = 2, w: Any = None) -> Ground | None:
     if metric == "minkowski" and w is None and getattr(p, "requires_grad", False) is False:
         return _CITYBLOCK if p == 1 else _EUCLIDEAN if p == 2 else None
     return GROUNDS.get(metric)
+
+
+def required_ground(metric: Any) -> Ground:
+    """The cost for a solver that never builds a matrix."""
+    ground = ground_of(metric)
+    if ground is None:
+        raise ValueError(
+            f"without a matrix, metric must be 'sqeuclidean', 'euclidean' or 'cityblock', not "
+            f"{metric!r}; solve_sample(lazy=False) takes any"
+        )
+    return ground

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from ot.utils import OTResult
 
-from rms_ot._arrays import is_tensor
-from rms_ot.pot._costs import Answer
-from rms_ot.pot._outputs import ArrayOutput
+from rms_ot.pot._engine import Answer
+from rms_ot.pot.outputs.arrays import ArrayOutput
 
 
 class SampleResult(OTResult):
@@ -41,11 +40,7 @@ class SampleResult(OTResult):
     def sparse_plan(self) -> Any:
         if self._is_lazy:
             return self._output.sparse_plan(self._answer)
-        if is_tensor(self.value):
-            return self.plan
-        from scipy.sparse import csr_matrix
-
-        return csr_matrix(self._output.sparse_plan(self._answer))
+        return self._output.compressed_plan(self._answer)
 
     @property
     def marginals(self) -> Any:

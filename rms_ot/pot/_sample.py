@@ -1,13 +1,21 @@
 """``solve_sample``."""
 
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from rms_ot._solve import METHODS
-from rms_ot.pot._costs import Options, checked_options, point_costs, run_engine
-from rms_ot.pot._inputs import backend_of, balanced_weights, read_clouds
-from rms_ot.pot._lazy import Recipe
-from rms_ot.pot._outputs import output_for
+from rms_ot._validate import clean_problem, real_array, warn_of_labels
+from rms_ot.pot._delegate import for_pot, pots_own
+from rms_ot.pot._dist import dist, unif
+from rms_ot.pot._engine import Costs, Options, checked_options, matrix_costs, run_engine
+from rms_ot.pot._inputs import CLOUD_NAMES, given, pot_weights, read_clouds
+from rms_ot.pot._libraries import NUMPY, TORCH, Library, library_of
+from rms_ot.pot._metrics import ground_of, required_ground
 from rms_ot.pot._untraced import untraced
+from rms_ot.pot.lazy.recipe import Recipe
+from rms_ot.pot.outputs import output_for
+
+_OUR_KEYWORDS = "eps", "seed", "threads"
 
 
 @untraced
@@ -43,44 +51,116 @@ def solve_sample(
     *,
     eps: float = 0.0,
     seed: int = 0,
+    threads: int | None = None,
 ) -> Any:
     """Solve transport between two clouds and return an ``OTResult``, as ``ot.solve_sample`` does.
 
-    Exact, balanced, squared Euclidean problems in 1 to 3 dimensions are solved here, with
-    ``method`` None, "multiscale" or "quadtree", and ``eps`` and ``seed`` as for ``solve``. All
-    others go to POT. The result's extra attribute ``solver`` says which solver ran.
+    Exact, balanced problems are solved here, with ``method`` None, "multiscale" or "quadtree", and
+    ``eps``, ``seed`` and ``threads`` as for ``solve``. All others go to POT. The result's extra
+    attribute ``solver`` says which solver ran.
+
+    Example:
+        >>> solve_sample([[0, 0], [1, 0]], [[3, 4], [4, 4]], metric="cityblock").value
+        7.0
     """
-    for_pot = {name: value for name, value in locals().items() if name not in ("eps", "seed")}
+    arguments = {name: value for name, value in locals().items() if name not in _OUR_KEYWORDS}
     is_our_method = method is None or method in METHODS
-    options = checked_options(eps, seed, method if method in METHODS else "multiscale")
-    is_exact = is_our_method and not reg and unbalanced is None and scaler is None
-    if is_exact and debias != "split" and (backend := backend_of(a, b, X_a, X_b)):
-        x, y = read_clouds(backend, X_a, X_b, ("X_a", "X_b"))
-        costs = point_costs(x, y, metric)
-        if costs is not None:
-            result = _solve(backend, costs, a, b, options, bool(lazy))
-            if not debias:
-                return result
-            own_a = _solve(backend, Recipe(x, x), a, a, options, bool(lazy))
-            own_b = _solve(backend, Recipe(y, y), b, b, options, bool(lazy))
-            return result.debiased(own_a, own_b)
-        balanced_weights(a, b, (len(x), len(y)), check_marginals=True)
+    options = checked_options(eps, method if method in METHODS else METHODS[0], seed, threads)
+    if scaler is not None:
+        from ot.utils import apply_scaler
 
-    import ot
+        # POT 0.9.7 would scale the first cloud alone.
+        X_a, X_b = apply_scaler(*_scalable(X_a, X_b, scaler), scaler)
+    if not is_our_method or reg or unbalanced is not None:
+        changes = {"method": None if is_our_method else method, "scaler": None}
+        return _ask_pot(arguments | changes, X_a, X_b, a, b)
 
-    result = ot.solve_sample(**for_pot | {"method": None if is_our_method else method})
+    library = library_of(a, b, X_a, X_b)
+    x, y = read_clouds(library, X_a, X_b, CLOUD_NAMES, a, b)
+    solver = _Solver(library, metric, bool(lazy), options)
+    if debias == "split":
+        return solver.solve_halves(x, y, a, b)
+    result = solver.solve(x, y, a, b)
+    return result.debiased(solver.solve(x, x, a, a), solver.solve(y, y, b, b)) if debias else result
+
+
+def _scalable(x: Any, y: Any, scaler: Any) -> tuple[Any, Any]:
+    """POT's own scaler takes no pandas objects. Others may have been fitted on them."""
+    if type(scaler).__module__.startswith("ot."):
+        return read_clouds(library_of(x, y), x, y, CLOUD_NAMES)
+    return x, y
+
+
+def _ask_pot(arguments: dict[str, Any], x: Any, y: Any, a: Any, b: Any) -> Any:
+    warn_of_labels(x, y, a, b, CLOUD_NAMES)
+    arrays = {"X_a": x, "X_b": y, "a": a, "b": b}
+    arrays = {name: for_pot(value, name) for name, value in arrays.items()}
+    result = pots_own("solve_sample")(**arguments | arrays)
     result.solver = "pot"
     return result
 
 
-def _solve(backend: str, costs: Recipe, a: Any, b: Any, options: Options, lazy: bool) -> Any:
-    weights = balanced_weights(a, b, costs.shape, check_marginals=True)
-    answer = run_engine(costs, *weights, options)
-    # Unless lazy, POT's default for a is like the matrix, and so like the wider cloud.
-    templates = (b, costs.x) if lazy else (costs.x[:1] * 0 + costs.y[:1] * 0,)
-    output = output_for(backend, a, *templates)
-    value = output.cost(answer, None if lazy else costs, a, b)
+class _Solver(NamedTuple):
+    """What the solves of one call have in common."""
 
-    from rms_ot.pot._ot_result import SampleResult
+    library: Library
+    metric: Any
+    lazy: bool
+    options: Options
 
-    return SampleResult(answer, output, value, lazy)
+    def solve(self, x: Any, y: Any, a: Any, b: Any, check_marginals: bool = True) -> Any:
+        from rms_ot.pot._ot_result import SampleResult
+
+        costs: Costs
+        ground = required_ground(self.metric) if self.lazy else ground_of(self.metric)
+        if ground is not None:
+            costs = Recipe(x, y, ground, names=CLOUD_NAMES)
+            like_matrix = x[:1, :0] + y[:1, :0]
+        else:
+            self._check(x, y, a, b, check_marginals)
+            like_matrix = dist(x, y, self.metric)
+            costs = matrix_costs(self.library, like_matrix)
+        answer = run_engine(self.library, costs, a, b, self.options, check_marginals)
+        # Unless lazy, POT's default for a is like the matrix.
+        output = output_for(self.library, a, *((b, x) if self.lazy else (like_matrix,)))
+        value = output.cost(answer, None if self.lazy else costs, a, b)
+        return SampleResult(answer, output, value, self.lazy)
+
+    def solve_halves(self, x: Any, y: Any, a: Any, b: Any) -> Any:
+        """POT's ``debias="split"``: the costs between the clouds' halves, less those within."""
+        from ot.utils import OTResult
+
+        self._check(x, y, a, b, True)
+        x1, x2, a1, a2, sel_a1, sel_a2 = self._halves(x, a)
+        y1, y2, b1, b2, sel_b1, sel_b2 = self._halves(y, b)
+        parts = {
+            "res_aa": self.solve(x1, x2, a1, a2, check_marginals=False),
+            "res_bb": self.solve(y1, y2, b1, b2, check_marginals=False),
+            "res_ab1": self.solve(x1, y1, a1, b1, check_marginals=False),
+            "res_ab2": self.solve(x2, y2, a2, b2, check_marginals=False),
+        }
+        own_a, own_b, first, second = (part.value for part in parts.values())
+        value = first + second - (own_a + own_b)
+        log = parts | {"sel_a1": sel_a1, "sel_a2": sel_a2, "sel_b1": sel_b1, "sel_b2": sel_b2}
+        log |= {"a1": a1, "a2": a2, "b1": b1, "b2": b2}
+        result = OTResult(value=value, value_linear=value, status="Debiased", log=log)
+        result.solver = parts["res_ab1"].solver
+        return result
+
+    def _check(self, x: Any, y: Any, a: Any, b: Any, check_marginals: bool) -> None:
+        """Validate clouds that the engine will not see as they are."""
+        x, y, a, b = map(self.library.readable, (x, y, given(a), given(b)))
+        clean_problem(x, y, a, b, 0.0, CLOUD_NAMES, partial(pot_weights, check_marginals))
+
+    def _halves(self, points: Any, weights: Any) -> tuple[Any, ...]:
+        """Two clouds of equal mass, their weights, and the slices that they are."""
+        from ot.utils import split_sample_ratio
+
+        if given(weights) is None or self.library is NUMPY or not self.library.owns(weights):
+            values = unif(len(points)) if given(weights) is None else real_array(weights, "weights")
+            weights = output_for(self.library, given(weights), points).vector(values.astype(float))
+        if self.library is not TORCH:
+            return split_sample_ratio(points, weights)
+        # POT can split weights only on the CPU.
+        *clouds, first, second, head, tail = split_sample_ratio(points, weights.cpu())
+        return *clouds, first.to(weights.device), second.to(weights.device), head, tail

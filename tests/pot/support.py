@@ -49,7 +49,7 @@ def assert_same(ours, theirs, tolerance):
     elif isinstance(theirs, list | tuple):
         for mine, other in zip(ours, theirs, strict=True):
             assert_same(mine, other, tolerance)
-    elif isinstance(theirs, str | None):
+    elif isinstance(theirs, str | slice | None):
         assert ours == theirs
     else:
         for name in ("shape", "dtype", "layout", "device", "requires_grad"):

@@ -9,6 +9,7 @@ import pytest
 import torch
 
 import rms_ot
+from rms_ot import multiscale
 from tests.pot.support import COST, P, Q, assignment_cost, histogram, squared
 
 
@@ -96,11 +97,11 @@ def test_bad_coordinate_is_named(cost, value):
 @pytest.mark.parametrize(
     ("b", "message"),
     [
-        (np.where(np.arange(50) == 4, -0.02, 1.02 / 49), "b must be .* row 4"),
-        (np.where(np.arange(50) == 4, np.nan, 0.02), "b must be .* row 4"),
-        (np.zeros(50), "b must have a positive"),
+        (np.where(np.arange(50) == 4, -0.02, 1.02 / 49), "b has a negative weight in row 4"),
+        (np.where(np.arange(50) == 4, np.nan, 0.02), "b has a NaN .* row 4"),
+        (np.zeros(50), "b has no mass"),
         (np.full(50, 0.03), "same sum"),
-        (np.full(49, 1 / 49), r"b must have shape \(50,\)"),
+        (np.full(49, 1 / 49), r"b has shape \(49,\)"),
     ],
 )
 def test_bad_weights_are_named(cost, b, message):
@@ -118,19 +119,34 @@ def test_empty_cloud(cost):
         cost(P[:0], Q)
 
 
-def test_bad_input_never_reaches_pot():
+def test_bad_input_under_any_metric():
     noise = np.random.default_rng(0).random((30, 30))
-    with pytest.raises(ValueError, match="row 0 is -1"):
+    with pytest.raises(ValueError, match="negative weight in row 0"):
         rms_ot.emd2([-1.0] + [2 / 29] * 29, [], noise)
-    with pytest.raises(ValueError, match="X_b must be finite, but row 0"):
-        rms_ot.solve_sample(noise, noise * np.nan)
+    for metric in ("sqeuclidean", "cosine"):
+        with pytest.raises(ValueError, match="X_b has a NaN or infinite value in row 0"):
+            rms_ot.solve_sample(noise, noise * np.nan, metric=metric)
     noise[3, 4] = -np.inf
     with pytest.raises(ValueError, match="row 3, column 4 is -inf"):
         rms_ot.emd2([], [], noise)
 
 
+@pytest.mark.parametrize("barrier", [1e18, np.inf])
+def test_forbidden_pairs(barrier):
+    matrix = torch.tensor(np.where(squared(P, Q) > 0.3, barrier, squared(P, Q)), requires_grad=True)
+    cost = rms_ot.emd2([], [], matrix)
+    cost.backward()
+    assert cost.item() == pytest.approx(COST, rel=1e-12)
+    np.testing.assert_array_equal(matrix.grad, rms_ot.emd([], [], matrix))
+
+
+def test_no_plan():
+    with pytest.raises(ValueError, match="no transport plan exists"):
+        rms_ot.emd2([], [], [[1.0, np.inf], [2.0, np.inf]])
+
+
 @pytest.mark.parametrize("matrix", [rms_ot.dist(P, Q), squared(P, Q), squared(P, Q) ** 0.5])
-@pytest.mark.parametrize("options", [{"eps": -1}, {"eps": np.nan}, {"method": "simplex"}])
+@pytest.mark.parametrize("options", [{"eps": -1}, {"eps": np.nan}, {"method": "x"}, {"threads": 0}])
 def test_bad_options(matrix, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         rms_ot.emd2([], [], matrix, **options)
@@ -143,6 +159,30 @@ def test_eps_seed_and_method(method):
     assert log["solver"] == rms_ot.solve_sample(P, Q, **options).solver == method
     assert value == rms_ot.solve(P, Q, **options).cost == rms_ot.emd2_lazy(P, Q, **options)[0]
     assert rms_ot.emd2([], [], squared(P, Q), **options) == pytest.approx(COST)
+
+
+@pytest.mark.parametrize("options", [{"metric": "euclidean"}, {}])
+def test_the_quadtree_gives_way_where_it_does_not_apply(options):
+    x, y = (P, Q) if options else (np.tile(P, 2), np.tile(Q, 2))
+    result = rms_ot.solve_sample(x, y, method="quadtree", **options)
+    assert (result.solver, result.value) == (
+        "multiscale",
+        rms_ot.solve_sample(x, y, **options).value,
+    )
+
+
+def test_threads_reach_the_engine(monkeypatch):
+    seen = []
+    for name in ("solve", "solve_matrix"):
+        engine = getattr(multiscale, name)
+        monkeypatch.setattr(
+            multiscale, name, lambda p, s, engine=engine: seen.append(s.threads) or engine(p, s)
+        )
+    rms_ot.emd([], [], squared(P, Q), threads=3)
+    rms_ot.emd2([], [], rms_ot.dist(P, Q), threads=4)
+    rms_ot.emd2_lazy(P, Q, threads=5)
+    rms_ot.solve_sample(P, Q, metric="cosine", threads=6)
+    assert seen == [3, 4, 5, 6]
 
 
 @pytest.mark.parametrize("matrix", [rms_ot.dist, squared])

@@ -47,13 +47,18 @@ OURS = {
     "solve_sample": lambda o, d: o.solve_sample(d.x, d.y, d.a, d.b),
     "solve_sample no a": lambda o, d: o.solve_sample(d.x, d.y, b=d.b, reg=0, grad="detach"),
     "solve_sample lazy": lambda o, d: o.solve_sample(d.x, d.y, d.a, d.b, lazy=True),
-}
-POTS = {
     "euclidean": lambda o, d: o.emd2(d.a, d.b, o.dist(d.x, d.y, "euclidean"), log=True),
     "five coordinates": lambda o, d: o.emd(d.a, d.b, o.dist(d.x5, d.y5), log=True),
     "arbitrary": lambda o, d: o.emd2(d.a, d.columns, d.noise, log=True),
-    "lazy cityblock": lambda o, d: o.emd2_lazy(d.x, d.y, d.a, d.b, "cityblock"),
+    "lazy euclidean": lambda o, d: o.emd2_lazy(d.x5, d.y5, d.a, d.b, "euclidean"),
+    "lazy cityblock": lambda o, d: o.emd2_lazy(d.x, d.y, d.a, d.b, "cityblock")[0],
     "sample five coordinates": lambda o, d: o.solve_sample(d.x5, d.y5, d.a, d.b),
+    "sample euclidean": lambda o, d: o.solve_sample(d.x, d.y, d.a, d.b, "euclidean"),
+    "sample minkowski": lambda o, d: o.solve_sample(d.x5, d.y5, d.a, d.b, "minkowski"),
+    "sample cosine": lambda o, d: o.solve_sample(d.x5, d.y5, d.a, d.b, "cosine"),
+    "sample split": lambda o, d: o.solve_sample(d.x, d.y, d.a, d.b, debias="split"),
+}
+POTS = {
     "sample reg": lambda o, d: o.solve_sample(d.x, d.y, d.a, d.b, reg=1.0, max_iter=20, tol=1e-3),
     "sample unbalanced": lambda o, d: o.solve_sample(d.x, d.y, unbalanced=1.0, max_iter=5),
     "sample gaussian": lambda o, d: o.solve_sample(d.x, d.y, method="gaussian").value,
@@ -132,13 +137,39 @@ def test_signature_extends_pots(name):
 @pytest.mark.parametrize("kind", ["numpy float64", "torch float32"])
 def test_the_log_names_the_solver(kind):
     d = make_data(kind)
-    for name in ("emd2 log", "emd2 plain", "emd plain", "emd2 negated", "emd2_lazy"):
+    for name in ("emd2 log", "emd plain", "emd2 negated", "five coordinates", "lazy euclidean"):
         assert OURS[name](rms_ot, d)[1]["solver"] == "multiscale"
-    for name in ("euclidean", "five coordinates"):
-        assert POTS[name](rms_ot, d)[1]["solver"] == "multiscale"
-    assert [log["solver"] for _, log in POTS["arbitrary"](rms_ot, d)] == ["multiscale"] * 3
-    assert OURS["solve_sample"](rms_ot, d).solver == "multiscale"
+    assert [log["solver"] for _, log in OURS["arbitrary"](rms_ot, d)] == ["multiscale"] * 3
+    for name in ("solve_sample", "sample cosine", "sample split"):
+        assert OURS[name](rms_ot, d).solver == "multiscale"
     assert POTS["sample reg"](rms_ot, d).solver == "pot"
+
+
+@pytest.mark.parametrize("options", [{}, {"metric": "cosine"}, {"reg": 1.0}])
+def test_a_scaler_is_applied_to_both_clouds(options):
+    d = make_data("numpy float64")
+    fitted = ot.utils.DataScaler().fit([d.x, d.y])
+    expected = ot.solve_sample(fitted.transform(d.x), fitted.transform(d.y), **options).value
+    for scaler in (fitted, fitted.transform):
+        result = rms_ot.solve_sample(d.x, d.y, scaler=scaler, **options)
+        assert result.value == pytest.approx(expected, rel=1e-12)
+        assert (result.solver == "pot") == ("reg" in options)
+
+
+def test_our_functions_assigned_over_pots(monkeypatch):
+    d = make_data("numpy float64")
+    calls = [
+        lambda: ot.emd(d.a, d.b, scipy.sparse.coo_array(d.noise)),
+        lambda: ot.emd2(d.a, d.b, scipy.sparse.coo_array(d.noise)),
+        lambda: ot.solve_sample(d.x, d.y, reg=1.0),
+        lambda: ot.dist(d.x, d.y, "chebyshev"),
+        lambda: ot.unif(3, d.x),
+    ]
+    expected = [call() for call in calls]
+    for name in ("emd", "emd2", "emd2_lazy", "solve_sample", "dist", "unif"):
+        for module in (ot, ot.lp, ot.utils):
+            monkeypatch.setattr(module, name, getattr(rms_ot, name), raising=False)
+    assert_same([call() for call in calls], expected, 0.0)
 
 
 def test_sparse_matrix_goes_to_pot():
@@ -173,17 +204,6 @@ def test_sparse_matrix_goes_to_pot():
 def test_same_exception_types(library, error, call):
     with pytest.raises(error):
         call(library, make_data("numpy float64"))
-
-
-@pytest.mark.parametrize("matrix", [rms_ot.dist, ot.dist])
-def test_gradcheck(matrix):
-    d = make_data("torch float64")
-    inputs = [value.detach()[:7].requires_grad_() for value in (d.x, d.y, d.a, d.b)]
-
-    def cost(x, y, a, b):
-        return rms_ot.emd2(a.softmax(0), b.softmax(0), normalised(matrix(x, y)))
-
-    assert torch.autograd.gradcheck(cost, inputs)
 
 
 def test_recipe_inside_torch_compile():

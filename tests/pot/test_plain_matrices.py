@@ -1,4 +1,4 @@
-"""Plain matrices: the right ones are recognised, and the answer is exact for the matrix given."""
+"""Plain matrices: the answer is exact for the matrix given."""
 
 import numpy as np
 import ot
@@ -99,4 +99,4 @@ def test_any_shape_with_edits_matches_pot(seed, shape, dimension, edits, dtype):
     cost, log = rms_ot.emd2(a, b, matrix, log=True)
     # POT gives up on some matrices with negative entries.
     assert cost == pytest.approx(ot.emd2(a, b, matrix.astype(float) + 200) - 200, rel=1e-9)
-    assert log["solver"] == "multiscale" or edits or dimension == 4
+    assert log["solver"] == "multiscale"

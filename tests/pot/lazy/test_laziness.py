@@ -1,6 +1,7 @@
 """A lazy matrix must be indistinguishable from the matrix, except by its memory."""
 
 import copy
+import operator
 import pickle
 
 import numpy as np
@@ -9,8 +10,10 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 
 import rms_ot
+from rms_ot.pot.lazy.matrix import LazyMatrix
 from tests.pot.support import P, Q, as_array, assert_same, assignment_cost, squared
 
 X, Y = P[:9], Q[:6]
@@ -157,14 +160,18 @@ def test_dtypes_follow_the_matrix(convert):
 
 
 @pytest.mark.parametrize("convert", [np.array, torch.tensor])
-def test_huge_matrix_stays_lazy_and_refuses_to_be_read(convert):
-    x = np.zeros((1_000_000, 2))
-    x[:300] = np.random.default_rng(0).random((300, 2))
-    matrix = rms_ot.dist(convert(x), convert(x[1:] + 1))
-    assert float(matrix.max()) == pytest.approx(squared(x[:301], x[1:301] + 1).max())
+@pytest.mark.parametrize(
+    ("metric", "dimension"), [("sqeuclidean", 2), ("cityblock", 3), ("euclidean", 20)]
+)
+def test_huge_matrix_stays_lazy_and_refuses_to_be_read(convert, metric, dimension, monkeypatch):
+    monkeypatch.setattr("rms_ot.runtime.limits._installed_memory", lambda: 1e7)
+    x = np.random.default_rng(0).random((1500, dimension))
+    expected = cdist(x, x[1:] + 1, metric).max()
+    matrix = rms_ot.dist(convert(x), convert(x[1:] + 1), metric)
+    assert float(matrix.max()) == pytest.approx(expected, rel=1e-14)
     matrix /= matrix.max()
-    matrix = (2 * matrix * 3).T
-    assert (matrix.shape, matrix.dtype) == ((999_999, 1_000_000), convert(x[0]).dtype)
+    matrix = (2 * matrix**2 * 3).T
+    assert (matrix.shape, matrix.dtype) == ((1499, 1500), convert(x[0]).dtype)
     assert "lazy" in repr(matrix)
     for use in (lambda m: m[0], lambda m: m + 1, lambda m: rms_ot.emd([], [], m)):
         with pytest.raises(MemoryError, match="GB"):
@@ -172,14 +179,40 @@ def test_huge_matrix_stays_lazy_and_refuses_to_be_read(convert):
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
-@given(st.integers(0, 999), st.integers(1, 3), st.integers(1, 300), st.sampled_from([0, 3, 1e9]))
-def test_maximum_is_the_matrix_maximum(seed, dimension, n, offset):
+@given(st.integers(0, 999), st.integers(1, 4), st.integers(1, 300), st.sampled_from([0, 3, 1e9]))
+@pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
+def test_maximum_is_the_matrix_maximum(metric, seed, dimension, n, offset):
     rng = np.random.default_rng(seed)
     x, y = rng.standard_cauchy((n, dimension)) + offset, rng.normal(size=(200, dimension))
-    assert rms_ot.dist(x, y).max() == pytest.approx(squared(x, y).max(), rel=1e-14)
-    assert rms_ot.dist(x).max() == pytest.approx(squared(x, x).max(), rel=1e-14)
+    for other in (y, x):
+        found = rms_ot.dist(x, other, metric, lazy=True).max()
+        assert found == pytest.approx(cdist(x, other, metric).max(), rel=1e-14)
 
 
 def test_small_matrix_prints_as_the_matrix():
     assert str(rms_ot.dist(X, Y)) == str(squared(X, Y))
     assert str(rms_ot.dist(torch.tensor(X), torch.tensor(Y))) == str(torch.tensor(squared(X, Y)))
+
+
+POWERS = {
+    "none": lambda m: m,
+    "cube": lambda m: (m / m.max()) ** 3,
+    "root": lambda m: 2 * (m.sqrt() if torch.is_tensor(m) else np.sqrt(m**2)) ** 2,
+    "in place": lambda m: operator.ipow(m.T, 1.5),
+    "concave": lambda m: m**0.25,
+    "negated": lambda m: (m * -2) ** 2,
+}
+
+
+@pytest.mark.parametrize("convert", [np.array, torch.tensor])
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock"])
+@pytest.mark.parametrize("name", POWERS)
+def test_powers_are_solved_from_the_points(name, metric, convert):
+    lazy = POWERS[name](rms_ot.dist(convert(P), convert(Q), metric, lazy=True))
+    plain = POWERS[name](convert(cdist(P, Q, metric)))
+    cost, log = rms_ot.emd2([], [], lazy, log=True)
+    assert float(cost) == pytest.approx(assignment_cost(as_array(plain)), rel=1e-12)
+    assert (log["u"][:, None] + log["v"] <= plain + 1e-12).all()
+    is_unbuilt = isinstance(lazy, LazyMatrix) and lazy._recipe() is not None
+    assert is_unbuilt == (name not in ("concave", "negated"))
+    np.testing.assert_allclose(as_array(lazy), as_array(plain), rtol=1e-12)

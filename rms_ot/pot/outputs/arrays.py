@@ -1,11 +1,11 @@
-"""Giving an answer the types that POT gives it, for NumPy callers."""
+"""Outputs for NumPy callers."""
 
 from typing import Any
 
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot.pot._costs import Answer, Costs
+from rms_ot.pot._engine import Answer, Costs
 from rms_ot.runtime.limits import require_memory
 
 
@@ -17,10 +17,10 @@ class ArrayOutput:
     """
 
     def __init__(self, template: Any) -> None:
-        self.dtype: Any = template.dtype if hasattr(template, "dtype") else np.dtype(np.float64)
+        self.dtype: Any = np.dtype(np.float64) if template is None else template.dtype
 
     def cost(self, answer: Answer, costs: Costs | None, a: Any, b: Any) -> Any:
-        """The cost. With tensors, it is differentiable in the last three arguments."""
+        """The cost. Where the library can, it is differentiable in the last three arguments."""
         return float(answer.cost)
 
     def vector(self, values: Floats) -> Any:
@@ -34,7 +34,7 @@ class ArrayOutput:
     def check_dense(self, shape: tuple[int, int]) -> None:
         """Raise MemoryError if a dense plan cannot fit."""
         n, m = shape
-        advice = "emd2 gives the cost alone, and emd2_lazy a sparse plan."
+        advice = "emd2 gives the cost alone, and emd2_lazy a sparse plan, if the library has them."
         entry = self.vector(np.zeros(1)).itemsize
         require_memory(n * m * entry, f"a dense {n:,} x {m:,} plan", advice)
 
@@ -54,19 +54,13 @@ class ArrayOutput:
         mass = mass.astype(np.float32) if mass.dtype == np.float16 else mass
         return coo_array((mass, (rows, cols)), shape=answer.shape)
 
+    def compressed_plan(self, answer: Answer) -> Any:
+        """What POT's ``tocsr`` makes of the dense plan."""
+        from scipy.sparse import csr_matrix
+
+        return csr_matrix(self.sparse_plan(answer))
+
 
 def is_whole(mass: Floats) -> bool:
     """Whether these are integers, up to the rounding of a solve in float64."""
     return bool(np.abs(mass - mass.round()).max() <= 1e-13 * mass.sum())
-
-
-def output_for(backend: str, *arguments: Any) -> ArrayOutput:
-    """POT's rule: outputs are like the first argument that is a non-empty array."""
-    for template in arguments:
-        if hasattr(template, "dtype") and len(template):
-            break
-    if backend == "numpy":
-        return ArrayOutput(template)
-    from rms_ot.pot._tensor_outputs import TensorOutput
-
-    return TensorOutput(template)

@@ -1,0 +1,27 @@
+"""Distances between JAX, CuPy or TensorFlow points. Nothing reads a value, so it can be traced."""
+
+from typing import Any
+
+from rms_ot._problem import SQUARED, Ground
+from rms_ot.pot._delegate import pots_own
+from rms_ot.pot.distances import safe_power, summed_over_axes
+
+_MOST_SUBTRACTED = 8  # coordinates
+
+
+def as_floats(points: Any) -> Any:
+    """Points of any library, in a type whose differences and squares cannot wrap around."""
+    return points if "float" in str(points.dtype) else points * 1.0
+
+
+def distances(nx: Any, x: Any, y: Any, ground: Ground) -> Any:
+    """The matrix. Its gradient is finite where points coincide."""
+    is_same, is_cityblock = x is y, ground.metric == "cityblock"
+    x, y = as_floats(x), as_floats(y)
+    if is_cityblock or x.shape[1] <= _MOST_SUBTRACTED:
+        axes = ((x[:, k : k + 1], y[:, k]) for k in range(x.shape[1]))
+        sums = summed_over_axes(axes, is_cityblock)
+    else:
+        centre = nx.detach(nx.mean(y, axis=0))
+        sums = pots_own("dist")(x - centre, None if is_same else y - centre, nx=nx)
+    return sums if is_cityblock or ground == SQUARED else safe_power(sums, 0.5, nx.where)

@@ -1,0 +1,178 @@
+"""Every way in reads its arguments alike."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse
+import torch
+from scipy.spatial.distance import cdist
+
+import rms_ot
+from rms_ot._validate import clean_weights
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+RNG = np.random.default_rng(0)
+X, Y = RNG.random((2, 20, 2))
+A, B = RNG.dirichlet(np.ones(20), 2)
+
+DOORS = {
+    "solve": lambda x, y, a, b: rms_ot.solve(x, y, a, b).cost,
+    "dist": lambda x, y, a, b: rms_ot.emd2(a, b, rms_ot.dist(x, y, lazy=True)),
+    "emd2_lazy": lambda x, y, a, b: rms_ot.emd2_lazy(x, y, a, b)[0],
+    "solve_sample": lambda x, y, a, b: rms_ot.solve_sample(x, y, a, b).value,
+    "a metric of POT's": lambda x, y, a, b: rms_ot.solve_sample(x, y, a, b, "chebyshev").value,
+}
+every_door = pytest.mark.parametrize("cost", DOORS.values(), ids=DOORS)
+
+
+def regularised(x, y, a, b):
+    return rms_ot.solve_sample(x, y, a, b, reg=1.0).value
+
+
+def split(x, y, a, b):
+    return rms_ot.solve_sample(x, y, a, b, debias="split").value
+
+
+with_pots_too = pytest.mark.parametrize("cost", [*DOORS.values(), regularised, split])
+
+
+def hidden(values):
+    mask = np.zeros(values.shape, bool)
+    mask[3] = True
+    return np.ma.array(values, mask=mask)
+
+
+@with_pots_too
+@pytest.mark.parametrize("place", range(4))
+def test_masked_entries_are_refused(cost, place):
+    arguments = [X, Y, A, B]
+    arguments[place] = np.ma.array(arguments[place])
+    assert cost(*arguments) == cost(X, Y, A, B)
+    arguments[place] = hidden(arguments[place].data)
+    with pytest.raises(ValueError, match="masked"):
+        cost(*arguments)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: rms_ot.emd(A, B, hidden(cdist(X, Y))),
+        lambda: rms_ot.emd2(A, hidden(np.stack([A, B], axis=1)), cdist(X, Y)),
+        lambda: rms_ot.emd2(hidden(A), B, scipy.sparse.coo_array(cdist(X, Y))),
+        lambda: rms_ot.dist(hidden(X), Y, "cosine"),
+        lambda: rms_ot.solve(list(hidden(X)), Y),
+        lambda: rms_ot.solve(X, Y, list(hidden(A))),
+    ],
+)
+def test_masks_in_other_places(call):
+    with pytest.raises(ValueError, match="masked"):
+        call()
+
+
+@with_pots_too
+@pytest.mark.parametrize("dtype", ["float64", "Float64", object])
+def test_pandas(cost, dtype):
+    labels = [f"row {k}" for k in range(20)]
+    frames = [pd.DataFrame(points, labels, ["u", "v"], dtype) for points in (X, Y)]
+    series = [pd.Series(weights, labels, dtype) for weights in (A, B)]
+    assert cost(*frames, *series) == pytest.approx(cost(X, Y, A, B), rel=1e-12)
+
+
+@every_door
+def test_pandas_series_as_points_and_missing_values(cost):
+    x, y = pd.Series(X[:, 0], name="u"), pd.Series(Y[:, 0], name="v")
+    assert cost(x, y, A, B) == cost(X[:, :1], Y[:, :1], A, B)
+    with pytest.raises(ValueError, match=r"NaN|real numbers"):
+        cost(x.astype("Float64").where(x > 0.5), y, A, B)
+
+
+def test_a_data_frame_as_matrix_or_targets():
+    matrix = pd.DataFrame(cdist(X, Y))
+    expected = [rms_ot.emd2(A, b, matrix.to_numpy()) for b in (A, B)]
+    assert rms_ot.emd2(pd.Series(A), pd.DataFrame({"a": A, "b": B}), matrix) == expected
+    with pytest.warns(UserWarning, match="b and M have the same labels"):
+        rms_ot.emd2(A, pd.Series(B)[::-1], matrix)
+
+
+@with_pots_too
+def test_columns_in_another_order_warn(cost):
+    x, y = pd.DataFrame(X, columns=["u", "v"]), pd.DataFrame(Y, columns=["v", "u"])
+    with pytest.warns(UserWarning, match="same columns in different orders") as caught:
+        assert cost(x, y, A, B) == pytest.approx(cost(X, Y, A, B), rel=1e-12)
+    assert [warning.filename for warning in caught] == [__file__]
+    cost(x, y.set_axis(["v", "w"], axis=1), A, B)
+
+
+@pytest.mark.parametrize("name", ["solve", "emd2_lazy", "solve_sample"])
+def test_weights_labelled_in_another_order_warn(name):
+    with pytest.warns(UserWarning, match="same labels in different orders"):
+        DOORS[name](pd.DataFrame(X)[::-1], Y, pd.Series(A), B)
+
+
+@every_door
+@pytest.mark.parametrize("rows", [1, 2, 3])
+def test_input_that_looks_transposed_warns(cost, rows):
+    x, y = RNG.random((2, rows, 1000))
+    with pytest.warns(UserWarning, match="look transposed") as caught:
+        value = cost(x, y, None, None)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert value == cost(x, y, np.full(rows, 1 / rows), None)
+
+
+@every_door
+@pytest.mark.parametrize(("n", "m", "d"), [(8, 8, 784), (4, 4, 64), (2, 50, 10), (2, 2, 3)])
+def test_plausible_shapes_do_not_warn(cost, n, m, d):
+    assert cost(RNG.random((n, d)), RNG.random((m, d)), None, None) > 0
+
+
+def test_transposed_clouds_of_different_sizes():
+    with pytest.raises(ValueError, match="transpose both"):
+        rms_ot.solve(X.T, Y[:15].T)
+
+
+def test_the_size_limit_counts_coordinates(monkeypatch):
+    monkeypatch.setattr("rms_ot.runtime.limits.memory_size", lambda: 1e9)
+    wide = np.broadcast_to(0.0, (100_000, 784))
+    with pytest.raises(MemoryError, match="200,000 points"):
+        rms_ot.solve(wide, wide)
+
+
+@pytest.mark.parametrize("copy", [torch.clone, torch.Tensor.double, torch.Tensor.tolist])
+def test_rounding_grows_with_the_count(copy):
+    count = 512 * 512
+    noise = torch.randn(count, generator=torch.Generator().manual_seed(0))
+    # Summed one by one, so that the total is as far off on every machine.
+    heights = (3 * noise).exp().numpy()
+    weights = torch.from_numpy(heights / heights.cumsum()[-1])
+    assert abs(weights.double().sum() - 1) > 2e-5
+    for a in (weights, (3 * noise).softmax(0)):
+        a, b, _ = clean_weights(copy(a), None, count, 7)
+        assert b.sum() == pytest.approx(a.sum(), rel=1e-14)
+    with pytest.raises(ValueError, match="same sum"):
+        clean_weights(copy(weights * 1.002), None, count, 7)
+
+
+@every_door
+@pytest.mark.parametrize(
+    ("a", "b"),
+    [
+        (A, B * (1 + 1e-5)),
+        (A.astype(np.float32), (B * 1.0001).astype(np.float32)),
+        (np.full(20, 20_000), np.r_[20_001, np.full(19, 20_000)]),
+        (np.full(20, 20_000.0), np.r_[20_001.0, np.full(19, 20_000.0)]),
+    ],
+)
+def test_totals_that_really_differ(cost, a, b):
+    with pytest.raises(ValueError, match="same sum"):
+        cost(X, Y, a, b)
+
+
+@every_door
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [(X + 0j, "real numbers"), (X.astype(str), "real numbers"), ([[1, 2], [3]], "rectangular")],
+)
+def test_what_is_not_numbers(cost, x, message):
+    with pytest.raises(ValueError, match=message):
+        cost(x, Y, None, None)
