@@ -16,16 +16,18 @@ from rms_ot.runtime.lanes import (
     Lanes,
     below,
     first_lane,
+    greatest,
     lane_value,
     least,
     lesser,
     load,
     prefetch,
-    shift_up,
     spread,
     store,
-    where_below,
 )
+
+RUN = WIDTH * WIDTH  # entries tested for each branch; potentials are padded to whole runs
+_AHEAD = 4 * RUN
 
 
 class Block(NamedTuple):
@@ -53,85 +55,137 @@ class Columns(NamedTuple):
     limit: Floats
 
 
+class Scratch(NamedTuple):
+    """What is noted of the row being read."""
+
+    tail: Floats  # the entries of its last run, which may be short
+    lowest: Floats  # (run, lane): the least values
+
+
+class _Row(NamedTuple):
+    index: int
+    entries: NDArray[Any]
+    window: Window
+    scratch: Scratch
+
+
 @kernel
 def scan(
-    block: Block, exact: Exact | None, u: Floats, v: Floats, by_row: Best, by_col: Columns
+    block: Block,
+    exact: Exact | None,
+    u: Floats,
+    v: Floats,
+    by_row: Best,
+    by_col: Columns,
+    scratch: Scratch,
 ) -> int:
-    """Rank each row's entries by ``cost - v``; return how many challenged a ranking.
+    """Rank each row's entries by ``cost - v``; return how many were looked at closely.
 
-    A row whose ``u`` is NaN offers itself to the columns at its own c-transform.
+    A row with a value under its ``u`` also offers itself to the columns. If its ``u`` is
+    infinite, it does so at that value.
     """
-    challenges, count = 0, by_row.points.shape[1]
+    challenges, count, size = 0, by_row.points.shape[1], block.entries.shape[1]
     for k in range(len(block.rows)):
-        row, origin = block.rows[k], block.lines[k] * block.entries.shape[1]
-        following = block.lines[min(k + 1, len(block.rows) - 1)] * block.entries.shape[1]
-        tail = _tail(block, block.lines[k])
-        seeds, starts = _best_of_each_lane(block, row, origin, tail, v)
+        row = _Row(block.rows[k], block.entries[block.lines[k]], block.window, scratch)
+        for col in range(len(v) - RUN, size):
+            scratch.tail[col % RUN] = row.entries[col]
+        lowest = _note_lowest(row, v)
+        # Each lane's least value is at most this, so enough entries lie under it.
+        enough = least(lowest) if count == 1 else greatest(lowest)
+        enough += abs(enough) * 2.0**-50 + 1e-320
         values, points = spread(math.inf), spread(-1.0)
-        for lane in range(WIDTH):
-            offer = lane_value(seeds, lane)
-            if offer < math.inf:
-                col = int(lane_value(starts, lane)) + lane
-                values, points = rank(values, points, _value(exact, row, col, v, offer), col)
-        last = lane_value(values, count - 1)
-        own = least(values) if math.isnan(u[row]) else u[row]
-        for start in range(0, len(v), WIDTH):
-            prefetch(block.entries, following + start)
-            costs = _costs(block, origin, start, tail)
-            offers = costs - load(v, start)
-            better, wanted = below(offers, last), below(costs - own, load(by_col.limit, start))
-            if better | wanted:
-                _offer_to_columns(by_col, row, start, costs - own, wanted)
-                while better:
-                    lane, better = first_lane(better), better & (better - 1)
-                    if lane_value(starts, lane) != start:
-                        offer = _value(exact, row, start + lane, v, lane_value(offers, lane))
-                        values, points = rank(values, points, offer, start + lane)
-                        challenges += 1
-                last = lane_value(values, count - 1)
+        for low, high in ((-math.inf, enough), (enough, math.inf)):
+            if lane_value(values, count - 1) > low:  # a second time only if true costs were higher
+                values, points, more = _rank_between(
+                    row, exact, v, low, high, count, values, points
+                )
+                challenges += more
         for place in range(count):
-            by_row.points[row, place] = int(lane_value(points, place))
-            by_row.value[row, place] = lane_value(values, place)
+            by_row.points[row.index, place] = int(lane_value(points, place))
+            by_row.value[row.index, place] = lane_value(values, place)
+        if least(values) < u[row.index]:
+            _offer_to_columns(
+                row, least(values) if u[row.index] == math.inf else u[row.index], by_col
+            )
     return challenges
 
 
 @inline_step
-def _tail(block: Block, line: int) -> Lanes:
-    """The entries of a line that do not fill a whole load."""
-    size, tail = block.entries.shape[1], spread(0.0)
-    for col in range(size - 1, size - size % WIDTH - 1, -1):
-        tail = shift_up(tail, block.entries[line, col])
-    return tail
+def _costs(row: _Row, start: int, is_tail: bool) -> Lanes:
+    window = row.window
+    if is_tail:
+        return lesser(load(row.scratch.tail, start % RUN) * window.scale, window.ceiling)
+    return lesser(load(row.entries, start) * window.scale, window.ceiling)
 
 
 @inline_step
-def _costs(block: Block, origin: int, start: int, tail: Lanes) -> Lanes:
-    is_whole = start + WIDTH <= block.entries.shape[1]
-    entries = load(block.entries, origin + start) if is_whole else tail
-    return lesser(entries * block.window.scale, block.window.ceiling)
+def _cost(row: _Row, col: int) -> float:
+    return min(row.entries[np.uint64(col)] * row.window.scale, row.window.ceiling)
 
 
 @inline_step
-def _best_of_each_lane(
-    block: Block, row: int, origin: int, tail: Lanes, v: Floats
-) -> tuple[Lanes, Lanes]:
-    """Each lane's least value, and where its load starts.
+def _note_lowest(row: _Row, v: Floats) -> Lanes:
+    """Read the row once, noting each run's least values; return the least of all, lane by lane."""
+    overall = spread(math.inf)
+    for first in range(0, len(v), RUN):
+        lowest = spread(math.inf)
+        for k in range(WIDTH):
+            start = first + WIDTH * k
+            prefetch(row.entries, start + _AHEAD)
+            lowest = lesser(_costs(row, start, first + RUN == len(v)) - load(v, start), lowest)
+        store(row.scratch.lowest, first // WIDTH, lowest)
+        overall = lesser(lowest, overall)
+    return overall
+
+
+@inline_step
+def _run_below(row: _Row, first: int, own: float, theirs: Floats, limit: float) -> int:
+    """A bit for each entry of a run whose cost, less both potentials, is under the limit."""
+    bits = 0
+    for k in range(WIDTH):
+        start = first + WIDTH * k
+        values = _costs(row, start, first + RUN == len(theirs)) - own - load(theirs, start)
+        bits |= below(values, limit) << (WIDTH * k)
+    return bits
+
+
+@inline_step
+def _rank_between(
+    row: _Row,
+    exact: Exact | None,
+    v: Floats,
+    low: float,
+    high: float,
+    count: int,
+    values: Lanes,
+    points: Lanes,
+) -> tuple[Lanes, Lanes, int]:
+    """Add to a ranking the entries that the block puts between two values.
 
     The first of equal values wins. Rows begin at scattered places, so that ties spread their arcs.
     """
-    lowest, starts = spread(math.inf), spread(-1.0)
-    first = WIDTH * (row * 1_000_003 % (len(v) // WIDTH))
-    for low, high in ((first, len(v)), (0, first)):
-        here = spread(low)
-        for start in range(low, high, WIDTH):
-            offers = _costs(block, origin, start, tail) - load(v, start)
-            starts, lowest = where_below(offers, lowest, here, starts), lesser(offers, lowest)
-            here += WIDTH
-    return lowest, starts
+    runs, challenges = len(v) // RUN, 0
+    run, limit = row.index * 1_000_003 % runs, min(high, lane_value(values, count - 1))
+    for _ in range(runs):
+        run = run + 1 if run + 1 < runs else 0
+        if below(load(row.scratch.lowest, WIDTH * run), limit):
+            bits = _run_below(row, RUN * run, 0.0, v, limit)
+            turn = row.index * 37 % RUN
+            while bits:
+                later = bits & (-1 << turn)
+                lane = first_lane(later if later else bits)
+                bits, col = bits ^ (1 << lane), RUN * run + lane
+                value = _cost(row, col) - v[col]
+                if low <= value < limit:
+                    values, points = rank(
+                        values, points, _exactly(exact, row.index, col, v, value), col
+                    )
+                    limit, challenges = min(high, lane_value(values, count - 1)), challenges + 1
+    return values, points, challenges
 
 
 @step
-def _value(exact: Exact | None, row: int, col: int, v: Floats, read: float) -> float:
+def _exactly(exact: Exact | None, row: int, col: int, v: Floats, read: float) -> float:
     """An entry's value, given what the block says of it."""
     if exact is None:
         return read
@@ -143,12 +197,13 @@ def _value(exact: Exact | None, row: int, col: int, v: Floats, read: float) -> f
 
 
 @inline_step
-def _offer_to_columns(by_col: Columns, row: int, start: int, offers: Lanes, wanted: int) -> None:
-    while wanted:
-        lane, wanted = first_lane(wanted), wanted & (wanted - 1)
-        place = WIDTH * (start + lane)
-        values, rows = load(by_col.value, place), load(by_col.rows, place)
-        values, rows = rank(values, rows, lane_value(offers, lane), row)
-        store(by_col.value, place, values)
-        store(by_col.rows, place, rows)
-        by_col.limit[np.uint64(start + lane)] = by_col.value[np.uint64(start + lane), WIDTH - 1]
+def _offer_to_columns(row: _Row, own: float, by_col: Columns) -> None:
+    for first in range(0, len(by_col.limit), RUN):
+        bits = _run_below(row, first, own, by_col.limit, 0.0)
+        while bits:
+            col, bits = first + first_lane(bits), bits & (bits - 1)
+            values, rows = load(by_col.value, WIDTH * col), load(by_col.rows, WIDTH * col)
+            values, rows = rank(values, rows, _cost(row, col) - own, row.index)
+            store(by_col.value, WIDTH * col, values)
+            store(by_col.rows, WIDTH * col, rows)
+            by_col.limit[np.uint64(col)] = lane_value(values, WIDTH - 1)

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from rms_ot._arrays import Floats, Ints, read_only
 from rms_ot.costs.protocol import Workshop
 from rms_ot.costs.scan import Block
-from rms_ot.costs.sweep import SweptCosts, rounded_down
+from rms_ot.costs.sweep import SWEPT_STRIDE, SweptCosts, rounded_down
 from rms_ot.costs.window import Window
+from rms_ot.flow import dense
 from rms_ot.flow.arcs import Pairs
 from rms_ot.geometry.pyramid import Cloud
 from rms_ot.geometry.sketches import SKETCH_SIZE, sketch_order
 from rms_ot.runtime.jit import inline_step, kernel
-from rms_ot.runtime.lanes import padded
+from rms_ot.runtime.lanes import WIDTH, padded, prefetch
 from rms_ot.runtime.parallel import run_all
 
 _ENTRIES_PER_BLOCK = 1 << 20
@@ -57,25 +58,37 @@ class StoredCosts(SweptCosts):
         parts = run_all(least_in, self._in_blocks(self._all_rows()), self._workshop.threads)
         return rounded_down(np.minimum.reduce(parts)[self._places])
 
-    def halved(self, axis: int, mass: Ints) -> "StoredCosts":
-        """The means by mass of each two rows, or of each two columns."""
-        rows, cols, half = self._all_rows(), self._places, np.arange((len(mass) + 1) // 2)
+    def averaged(self, axis: int, mass: Ints, height: int) -> "StoredCosts":
+        """The means by mass of the rows, or of the columns, in each cell of this height."""
+        count = -(-len(mass) >> height)
+        shares = np.zeros((count, 1 << height))
+        shares.reshape(-1)[: len(mass)] = mass
+        shares /= shares.sum(axis=1, keepdims=True)
+        members = np.resize((self._lines, self._places)[axis], shares.shape)
+        rows, cols, groups = self._all_rows(), self._places, np.arange(count, dtype=np.int32)
         if axis == 0:  # columns keep their places, so that lines are read straight through
-            rows, width, fill = half.astype(np.int32), self._line_length, _halve_rows
+            rows, width, fill = groups, self._line_length, _average_rows
         else:
-            cols, width, fill = half.astype(np.int32), len(half), _halve_columns
-        siblings = np.minimum(2 * half + 1, len(mass) - 1)
-        shares = mass[siblings] / (mass[::2] + mass[siblings].astype(np.float64))
+            cols, width, fill = groups, count, _average_columns
         means, whole = (
             np.empty((len(rows), width), self._matrix.dtype),
             self._block(self._all_rows()),
         )
+        blocks = self._in_blocks(rows)
         run_all(
-            lambda some: fill(whole, self._places, shares, some, means),
-            self._in_blocks(rows),
-            self._workshop.threads,
+            lambda some: fill(whole, members, shares, some, means), blocks, self._workshop.threads
         )
         return StoredCosts(means, rows, cols, Window(1.0, np.inf), self.is_signed, self._workshop)
+
+    def thinned(self, shape: tuple[int, int]) -> "StoredCosts":
+        """A coarser level at no cost, in which each cell's first member stands for it."""
+        rows, cols = (
+            np.ascontiguousarray(
+                index[:: 1 << (len(index) - 1).bit_length() - (size - 1).bit_length()]
+            )
+            for index, size in zip((self._lines, self._places), shape, strict=True)
+        )
+        return StoredCosts(self._matrix, rows, cols, self._window, self.is_signed, self._workshop)
 
     def ordering(self, axis: int) -> Ints:
         """An order by cells for the rows or the columns.
@@ -94,23 +107,23 @@ class StoredCosts(SweptCosts):
 
 
 class MatrixLevels:
-    """The ``Form`` of a matrix. Rows are halved first, then columns, from the finest level up."""
+    """The ``Form`` of a matrix, with means at every second depth from the finest."""
 
     def __init__(self, finest: StoredCosts, xs: list[Cloud], ys: list[Cloud]) -> None:
-        self._costs = {finest.shape: finest}
-        self._pending = [
-            (axis, clouds[-1 - depth].mass)
-            for depth in range(1, max(len(xs), len(ys)))
-            for axis, clouds in ((1, ys), (0, xs))
-            if depth < len(clouds)
-        ]
-        self._coarsest = finest
+        self._finest = coarsest = finest
+        self._means = {finest.shape: finest}
+        for depth in range(max(len(xs), len(ys)) - 1, dense.DEPTH, -SWEPT_STRIDE):
+            for axis, clouds in enumerate((xs, ys)):
+                height = len(clouds) - 1 - depth
+                if height > -SWEPT_STRIDE:
+                    coarsest = coarsest.averaged(
+                        axis, clouds[max(height, 0)].mass, SWEPT_STRIDE + min(height, 0)
+                    )
+                    self._means[coarsest.shape] = coarsest
 
     def __call__(self, x: Cloud, y: Cloud) -> StoredCosts:
-        while (shape := (len(x.mass), len(y.mass))) not in self._costs:
-            self._coarsest = self._coarsest.halved(*self._pending.pop())
-            self._costs[self._coarsest.shape] = self._coarsest
-        return self._costs[shape]
+        shape = (len(x.mass), len(y.mass))
+        return self._means.get(shape) or self._finest.thinned(shape)
 
 
 def table_of(matrix: NDArray[Any], window: Window) -> Floats:
@@ -158,27 +171,31 @@ def _lower_by_rows(block: Block, u: Floats, lowest: Floats) -> None:
 
 
 @kernel
-def _halve_rows(
-    whole: Block, places: Ints, shares: Floats, rows: Ints, means: NDArray[Any]
+def _average_rows(
+    whole: Block, members: Ints, shares: Floats, rows: Ints, means: NDArray[Any]
 ) -> None:
     for row in rows:
-        one = whole.entries[whole.lines[2 * row]]
-        other = whole.entries[whole.lines[min(2 * row + 1, len(whole.lines) - 1)]]
-        mean, share = means[row], shares[row]
-        for col in range(len(mean)):
-            first = _cost(one[col], whole.window)
-            mean[col] = first + share * (_cost(other[col], whole.window) - first)
+        mean = means[row]
+        for k in range(0, members.shape[1], 2):
+            one, other = whole.entries[members[row, k]], whole.entries[members[row, k + 1]]
+            first, second = shares[row, k], shares[row, k + 1]
+            for col in range(len(mean)):
+                part = first * _cost(one[col], whole.window) + second * _cost(
+                    other[col], whole.window
+                )
+                mean[col] = part + mean[col] if k else part
 
 
 @kernel
-def _halve_columns(
-    whole: Block, places: Ints, shares: Floats, rows: Ints, means: NDArray[Any]
+def _average_columns(
+    whole: Block, members: Ints, shares: Floats, rows: Ints, means: NDArray[Any]
 ) -> None:
     for row in rows:
-        line, mean = whole.entries[whole.lines[row]], means[row]
-        for col in range(len(mean)):
-            first = _cost(line[np.uint64(places[2 * col])], whole.window)
-            sibling = places[np.uint64(min(2 * col + 1, len(places) - 1))]
-            mean[col] = first + shares[col] * (
-                _cost(line[np.uint64(sibling)], whole.window) - first
-            )
+        line = whole.entries[whole.lines[row]]
+        for start in range(0, len(line), WIDTH):
+            prefetch(line, start)
+        for col in range(len(members)):
+            mean = 0.0
+            for k in range(members.shape[1]):
+                mean += shares[col, k] * _cost(line[np.uint64(members[col, k])], whole.window)
+            means[row, col] = mean

@@ -6,12 +6,14 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.costs.protocol import Workshop
-from rms_ot.costs.scan import Block, Columns, Exact, scan
+from rms_ot.costs.scan import RUN, Block, Columns, Exact, Scratch, scan
 from rms_ot.flow.arcs import NOISE, Pairs, found_pairs, join, scattered
 from rms_ot.geometry.ranking import Best
-from rms_ot.runtime.lanes import WIDTH, padded
+from rms_ot.runtime.lanes import WIDTH
 from rms_ot.runtime.parallel import checkpoint, run_all
 from rms_ot.runtime.sums import ROUNDING
+
+SWEPT_STRIDE = 2  # depths from one level to the next; reading all pairs costs more than solving
 
 
 class SweptCosts(ABC):
@@ -34,12 +36,12 @@ class SweptCosts(ABC):
 
     def least_by_row(self, v: Floats, slack: float) -> Floats:
         by_row = self._rankings(1)
-        self._sweep(self._all_rows(), np.zeros(self.shape[0]), v, -np.inf, by_row)
+        self._sweep(self._all_rows(), np.full(self.shape[0], -np.inf), v, -np.inf, by_row)
         return rounded_down(by_row.value[:, 0])
 
     def candidates(self, v: Floats, tolerance: float) -> tuple[Floats, Floats, list[Pairs]]:
         rows, by_row = self._all_rows(), self._rankings(WIDTH)
-        by_col = self._sweep(rows, np.full(len(rows), np.nan), v, np.inf, by_row)
+        by_col = self._sweep(rows, np.full(len(rows), np.inf), v, np.inf, by_row)
         self._witness = by_row, v
         pairs = [found_pairs(rows, by_row.points), _column_pairs(by_col)]
         return by_row.value[:, 0].copy(), by_col.value[:, 0].copy(), pairs
@@ -79,7 +81,7 @@ class SweptCosts(ABC):
     def _sweep(self, rows: Ints, u: Floats, v: Floats, limit: Floats | float, by_row: Best) -> Best:
         """Rank these rows anew in ``by_row``; return the columns' best rows under ``limit``."""
         self._workshop.counts["searches"] += len(rows)
-        width, places = padded(self._line_length), self._places
+        width, places = -(-self._line_length // RUN) * RUN, self._places
         placed_v, placed_limit = np.full((2, width), -np.inf)
         placed_v[places], placed_limit[places] = v, limit
         order = scattered(rows)  # in spatial order, most rows would improve some columns
@@ -90,9 +92,11 @@ class SweptCosts(ABC):
             unfilled = np.full((width, WIDTH), -1.0)
             values = placed_limit.repeat(WIDTH).reshape(width, WIDTH)
             by_col, challenges = Columns(unfilled, values, placed_limit.copy()), 0
+            scratch = Scratch(np.zeros(RUN), np.empty(width // WIDTH))
             for some in blocks[first : first + share]:
                 checkpoint()
-                challenges += scan(self._block(some), self._exact, u, placed_v, by_row, by_col)
+                block = self._block(some)
+                challenges += scan(block, self._exact, u, placed_v, by_row, by_col, scratch)
             return by_col, challenges
 
         shares = run_all(sweep_share, range(0, len(blocks) or 1, share), self._workshop.threads)

@@ -15,6 +15,7 @@ from rms_ot.runtime.jit import inline_step, kernel
 from rms_ot.runtime.lanes import WIDTH, least, lesser, load, magnitude, spread, store, total
 from rms_ot.runtime.sums import ROUNDING
 
+DEPTH = 8  # a descent starts from at most 2**DEPTH points a side
 _MOST_PAIRS = 320 * 320
 _MOST_POINTS = 4096
 

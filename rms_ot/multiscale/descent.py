@@ -27,7 +27,6 @@ from rms_ot.multiscale.pricing import (
 from rms_ot.runtime.limits import require_memory
 from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 
-_COARSEST_DEPTH = 8
 _BYTES_PER_LEVEL_POINT = 350
 _COARSE_PRECISION = 1e-5
 _REHEARSAL_DEPTHS = 4
@@ -44,17 +43,18 @@ class Descent:
         x, y = ladder.at(ladder.finest)
         self._is_matching = bool((x.mass == x.mass[0]).all() and (y.mass == x.mass[0]).all())
         self._gap_per_blur = 0.3  # a hopeful guess, corrected by each failed proof
+        self._is_guided = True  # whether the last level's potentials were a better guess than none
 
     def run(self) -> Outcome:
         """A flow between the finest points, with feasible potentials that prove it good enough."""
-        depth = min(_COARSEST_DEPTH, self._finest)
+        stride = self._ladder.stride
+        depth = self._finest - stride * max(0, -((dense.DEPTH - self._finest) // stride))
         outcome = self._solve_coarsest(depth)
         while depth < self._finest:
             self._settings.report(2.0 ** (depth - self._finest))
             if proven := self._try_to_stop(outcome, depth):
                 return proven
-            depth += 1
-            outcome = self._refine(outcome, depth)
+            outcome, depth = self._refine(outcome, depth, depth + stride), depth + stride
         if self._is_matching:  # matchings count in units, and a point's mass may be several
             outcome.flow.amount[:] = self._ladder.at(depth)[0].mass
         return outcome
@@ -73,16 +73,16 @@ class Descent:
         )
         return self._sharpen(Outcome(flow, mean_over(flow, paid), u, v), costs, depth)
 
-    def _refine(self, coarse: Outcome, depth: int) -> Outcome:
-        costs = self._start_level(depth)
+    def _refine(self, coarse: Outcome, start: int, depth: int) -> Outcome:
+        costs, flow = self._start_level(depth), coarse.flow
         if self._is_matching:
-            flow = match_children(coarse.flow, costs.shape[0])
+            for finer in range(start + 1, depth + 1):
+                flow = match_children(flow, len(self._ladder.at(finer)[0].mass))
         else:
-            flow = self._ladder.pour(coarse.flow, depth - 1, depth)
+            flow = self._ladder.pour(flow, start, depth)
         tolerance = tolerance_for(costs, flow)
-        u, v, parts = costs.candidates(
-            self._carry_down(coarse, depth - 1, depth, tolerance), tolerance
-        )
+        carried = self._carry_down(coarse, start, depth, tolerance)
+        u, v, parts = costs.candidates(carried * self._is_guided, tolerance)
         parts.append(Pairs(flow.rows, flow.cols))
         solver: Solver
         if self._is_matching:
@@ -90,6 +90,8 @@ class Descent:
         else:
             solver = Simplex(flow, costs.of(flow.rows, flow.cols), u, len(v), self.counts)
         outcome = solve_level(solver, costs, parts, tolerance, self._goal(depth), self.counts)
+        # In a matrix without structure, a coarse level's potentials are only noise.
+        self._is_guided = bool(np.std(outcome.v - carried) < np.std(outcome.v))
         return self._sharpen(outcome, costs, depth)
 
     def _sharpen(self, outcome: Outcome, costs: Costs, depth: int) -> Outcome:

@@ -19,6 +19,7 @@ class Ladder(NamedTuple):
     xs: list[Cloud]
     ys: list[Cloud]
     form: Form
+    stride: int  # depths from one solved level to the next
 
     @property
     def finest(self) -> int:

@@ -12,6 +12,7 @@ from rms_ot._arrays import Ints, read_only
 from rms_ot._problem import Certificate, MatrixProblem, Plan, Settings, Solution
 from rms_ot.costs.protocol import Workshop
 from rms_ot.costs.stored import MatrixLevels, StoredCosts, table_of
+from rms_ot.costs.sweep import SWEPT_STRIDE
 from rms_ot.costs.window import Span, Window, octave_above, survey, usual_octave, windows
 from rms_ot.flow import dense
 from rms_ot.flow.arcs import Flow, Optimum
@@ -94,7 +95,9 @@ def _attempts(
         table = table_of(matrix, window)
         for guess in (True, False):
             yield dense.solve(table, a, b, is_assignment, 0.0, guess), one_level(*matrix.shape)
-    require_memory(2 * matrix.nbytes, "this matrix with its coarser levels", "Give points instead.")
+    require_memory(
+        1.4 * matrix.nbytes, "this matrix with its coarser levels", "Give points instead."
+    )
     counts: Counter[str] = Counter()
     yield _descend(task, window, settings, counts), as_stats(counts)
 
@@ -111,7 +114,7 @@ def _descend(task: _Task, window: Window, settings: Settings, counts: Counter[st
     rows, cols = rows[row_order], cols[col_order]
     xs, ys = (pyramid(np.empty((len(mass), 0)), mass) for mass in (task.a[rows], task.b[cols]))
     finest = part(rows, cols)
-    ladder = Ladder(xs, ys, MatrixLevels(finest, xs, ys))
+    ladder = Ladder(xs, ys, MatrixLevels(finest, xs, ys), SWEPT_STRIDE)
     flow, _, some_u, some_v = Descent(ladder, 1.0, settings, counts).run()
 
     u, v = np.empty(len(task.a)), np.empty(len(task.b))

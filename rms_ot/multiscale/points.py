@@ -9,6 +9,7 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Problem, Settings, Solution
 from rms_ot.costs.points import MOST_SEARCHED, c_transform, point_costs
 from rms_ot.costs.protocol import Costs, Workshop
+from rms_ot.costs.sweep import SWEPT_STRIDE
 from rms_ot.flow import dense
 from rms_ot.flow.arcs import Flow, Optimum
 from rms_ot.flow.masses import as_plan, integer_masses
@@ -90,7 +91,8 @@ def _descend(
     x, y = prepare(problem, a, b, settings.threads)
     # Pricing asks a question for each row, so the larger cloud should be the rows.
     flip = len(x.clouds[0].mass) < len(y.clouds[0].mass)
-    ladder = Ladder(y.clouds, x.clouds, form) if flip else Ladder(x.clouds, y.clouds, form)
+    xs, ys = (y.clouds, x.clouds) if flip else (x.clouds, y.clouds)
+    ladder = Ladder(xs, ys, form, 1 if problem.x.shape[1] <= MOST_SEARCHED else SWEPT_STRIDE)
     flow, _, u, v = Descent(ladder, problem.ground.p, settings, workshop.counts).run()
     if flip:
         flow, u, v = flow.transposed(), v, u
