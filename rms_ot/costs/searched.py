@@ -30,15 +30,16 @@ class SearchedCosts:
         self._ground, self._law = ground, tree_law(ground, x.shape[1])
         self._threads, self._counts = workshop
         self.rounding = law_of(ground, x.shape[1]).rounding
+        self._priced = _PRICED if self._law is None else _CANDIDATES  # dearer searches keep more
         self._proven: tuple[Floats, Floats] | None = None  # feasible, from the last pricing round
 
     @cached_property
     def x_tree(self) -> Tree:
-        return build(self.x)
+        return build(self.x, self._ground.metric == "cityblock")
 
     @cached_property
     def y_tree(self) -> Tree:
-        return build(self.y)
+        return build(self.y, self._ground.metric == "cityblock")
 
     def of(self, rows: Ints, cols: Ints) -> Floats:
         return pair_costs(self.x, self.y, rows, cols, self._ground)
@@ -70,13 +71,13 @@ class SearchedCosts:
         if self._proven is not None and (v <= self._proven[1]).all():
             stale = feasible > self._proven[0]
         rows = np.flatnonzero(stale).astype(np.int32)
-        best = self._search(self.y_tree, v, self.x[rows], _PRICED, limit[rows], tolerance)
+        best = self._search(self.y_tree, v, self.x[rows], self._priced, limit[rows], tolerance)
         feasible[rows] = best.value[:, 0] - tolerance
         self._proven = feasible, v
         pairs = found_pairs(rows, best.points)
         if len(pairs.rows) * 16 > len(u):
             # Many rows may want the same few columns; the columns' own choices spread the arcs.
-            best = self._search(self.x_tree, u, self.y, _PRICED, v - tolerance, tolerance)
+            best = self._search(self.x_tree, u, self.y, self._priced, v - tolerance, tolerance)
             cols = np.arange(len(v), dtype=np.int32)
             return feasible, join(pairs, found_pairs(cols, best.points).transposed())
         # Where one row's candidates fell short, so will its neighbours' in the next round.

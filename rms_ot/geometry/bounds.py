@@ -90,28 +90,49 @@ def _bowl_bounds(tree: Tree, queries: Floats, query: int, group: int) -> Lanes:
 
 @inline_step
 def _tangent_bounds(tree: Tree, law: Law, queries: Floats, query: int, group: int) -> Lanes:
-    """The tangent touches the cost on the line to the node's centre, where the slopes agree."""
-    measure, extent = spread(0.0), spread(0.0)
-    for k in range(len(tree.axes)):
-        offset = _field(tree, group, k, CENTRE) - queries[query, k]
-        measure = add_measures(measure, offset, law.is_cityblock)
-        extent += _field(tree, group, k, HIGH) - _field(tree, group, k, LOW)
-    distance = measure if law.is_cityblock else root(measure)
+    """The metric lies above a linear form, and the cost above its tangent in the metric.
+
+    The tangent touches at the distance where the cost is about as steep as the node's plane.
+    """
+    distance, square, extent = spread(0.0), spread(0.0), spread(0.0)
+    for axis in range(len(tree.axes)):
+        offset = _field(tree, group, axis, CENTRE) - queries[query, axis]
+        heading = _heading(tree, law, queries, query, group, axis)
+        distance, square = distance + offset * heading, square + heading * heading
+        extent += _field(tree, group, axis, HIGH) - _field(tree, group, axis, LOW)
+    unit = spread(1.0) if law.is_cityblock else 1.0 / root(square + 1e-300)
+    distance *= unit
     touch, steepness = distance, spread(1.0)
     if law.p != 1.0:
         touch = lesser(greater(_field(tree, group, 0, FOCUS), distance - extent * 0.25), distance)
+        touch = greater(touch, 0.0)
         steepness = _raised(touch, law.p - 1.0) * law.p
-    scale = steepness if law.is_cityblock else steepness / greater(distance, 1e-150)
+    scale = steepness * unit
     bound = _field(tree, group, 0, -1) + steepness * (distance - touch * (1.0 - 1.0 / law.p))
     for axis in range(len(tree.axes)):
         along = spread(0.0)
         for k in range(len(tree.axes)):
-            offset = _field(tree, group, k, CENTRE) - queries[query, k]
-            if law.is_cityblock:
-                offset = where_below(offset, 0.0, -1.0, 1.0)
-            along += offset * _field(tree, group, axis, DIRECTION + k)
+            heading = _heading(tree, law, queries, query, group, k)
+            along += heading * _field(tree, group, axis, DIRECTION + k)
         pull = along * scale + _field(tree, group, axis, SLOPE)
         bound += lesser(
             pull * _field(tree, group, axis, LOW), pull * _field(tree, group, axis, HIGH)
         )
-    return bound - steepness * (distance + extent) * (2.0 * law.rounding)
+    return bound - steepness * (magnitude(distance) + extent) * (2.0 * law.rounding)
+
+
+@inline_step
+def _heading(tree: Tree, law: Law, queries: Floats, query: int, group: int, axis: int) -> Lanes:
+    """One coefficient of the linear form, which for the Euclidean metric is yet to be normalised.
+
+    For city-block, any from -1 to 1 is valid. In an upright box that spans the query, the best
+    opposes the node's slope.
+    """
+    offset = _field(tree, group, axis, CENTRE) - queries[query, axis]
+    if not law.is_cityblock:
+        return offset + _field(tree, group, axis, CURVE)
+    within = greater(lesser(_field(tree, group, axis, SLOPE) * -1.0, 1.0), -1.0)
+    if law.p != 1.0:
+        within = where_below(within, 0.0, -1.0, 1.0)
+    within = where_below(offset + _field(tree, group, axis, HIGH), 0.0, -1.0, within)
+    return where_below(0.0, offset + _field(tree, group, axis, LOW), 1.0, within)

@@ -15,6 +15,7 @@ from rms_ot._arrays import Floats
 from rms_ot.geometry.ground import Law, pack
 from rms_ot.geometry.tree import (
     CURVE,
+    DIRECTION,
     FOCUS,
     HIGH,
     LOW,
@@ -75,9 +76,23 @@ def _fit_nodes(
                 curve = max(equations[terms, 1 + len(tree.axes) + axis], 0.0) * per_width**2
                 groups[slot(tree, node, axis, CURVE)] = curve
                 groups[slot(tree, node, axis, FOCUS)] = 0.5 / max(curve, 1e-200)
+        _lower_floor(tree, law, node, low, high)
         if law is not None:
             groups[slot(tree, node, 0, FOCUS)] = _distance_of_slope(tree, law, node)
-        _lower_floor(tree, law, node, low, high)
+            _aim_downstream(tree, law, node)
+
+
+@inline_step
+def _aim_downstream(tree: Tree, law: Law, node: int) -> None:
+    """Under a plain distance, a node is tightest at the end where its potential is highest."""
+    groups = tree.groups
+    for k in range(len(tree.axes)):
+        aim = 0.0
+        for axis in range(len(tree.axes) if law.p == 1.0 else 0):
+            slope = groups[slot(tree, node, axis, SLOPE)]
+            end = groups[slot(tree, node, axis, HIGH if slope < 0.0 else LOW)]
+            aim += min(slope * slope, 1.0) * end * groups[slot(tree, node, axis, DIRECTION + k)]
+        groups[slot(tree, node, k, CURVE)] = aim
 
 
 @inline_step
@@ -159,7 +174,7 @@ def _lower_floor(tree: Tree, law: Law | None, node: int, low: int, high: int) ->
             along = in_frame(tree, node, leaf, axis)
             slope, curve = (
                 groups[slot(tree, node, axis, SLOPE)],
-                groups[slot(tree, node, axis, CURVE)],
+                groups[slot(tree, node, axis, CURVE)] if law is None else 0.0,
             )
             rest -= along * (along * curve + slope)
         floor = lesser(floor, rest)
@@ -170,7 +185,7 @@ def _lower_floor(tree: Tree, law: Law | None, node: int, low: int, high: int) ->
         )
         slope, curve = (
             groups[slot(tree, node, axis, SLOPE)],
-            groups[slot(tree, node, axis, CURVE)],
+            groups[slot(tree, node, axis, CURVE)] if law is None else 0.0,
         )
         size += reach * (abs(slope) + reach * (curve + (2.0 if law is None else 0.0)))
     groups[slot(tree, node, 0, -1)] = least(floor) - ROUNDING * size

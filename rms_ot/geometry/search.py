@@ -15,7 +15,7 @@ from rms_ot.geometry.ground import Law, measure_of
 from rms_ot.geometry.kdorder import kd_order
 from rms_ot.geometry.ranking import Best, rank
 from rms_ot.geometry.tree import Tree, build, leaf_row
-from rms_ot.runtime.jit import inline_step, kernel
+from rms_ot.runtime.jit import inline_step, kernel, signed
 from rms_ot.runtime.lanes import (
     WIDTH,
     Lanes,
@@ -112,7 +112,7 @@ def _search(
             else:  # with this much room, the search is sure to find them all again
                 last = min(last, seed + 8.0 * margin + 2.0 * slack + 1e-300)
         values = spread(last)
-        target, depth = 0, 0
+        target, depth, noise = 0, 0, signed(query) * 2654435761
         while True:
             if target < 0:
                 values, points = _scan_leaf(
@@ -124,6 +124,11 @@ def _search(
                 open_lanes = below(bounds, last - slack)
                 if open_lanes:
                     nearest = first_lane(equal(bounds, least(bounds)))
+                    if law is not None:  # ties can be vast, and must not all lead to one leaf
+                        noise = noise * 1103515245 + 12345
+                        tied = open_lanes & below(bounds, least(bounds) + slack) | 1 << nearest
+                        later = tied & (-1 << (noise >> 20 & 7))
+                        nearest = first_lane(later if later else tied)
                     open_lanes ^= 1 << nearest
                     while open_lanes:
                         lane = first_lane(open_lanes)

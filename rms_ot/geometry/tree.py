@@ -56,8 +56,8 @@ def leaf_row(tree: Tree, leaf: int, row: int) -> Lanes:
     return load(tree.leaves, WIDTH * (leaf * (len(tree.axes) + 1) + row))
 
 
-def build(points: Floats) -> Tree:
-    """Build the tree of points that are in k-d order."""
+def build(points: Floats, is_upright: bool = False) -> Tree:
+    """Build the tree of points that are in order. Upright frames keep the coordinate axes."""
     count, dimension = points.shape
     leaf_count = -(-count // WIDTH)
     group_count = sum(-(-nodes // WIDTH) for _, nodes, _ in tiers(leaf_count))
@@ -74,7 +74,7 @@ def build(points: Floats) -> Tree:
     scratch = np.empty((2, dimension, dimension))
     for first, nodes, span in tiers(leaf_count):
         for start, stop in slices(nodes, span):
-            _frame_nodes(tree, first, start, stop, span, scratch)
+            _frame_nodes(tree, first, start, stop, span, is_upright, scratch)
         below = -(-(first + nodes) // WIDTH)
         tree.child[first : first + nodes] = (
             ~np.arange(nodes) if span == 1 else range(below, below + nodes)
@@ -125,7 +125,9 @@ def in_frame(tree: Tree, node: int, leaf: int, axis: int) -> Lanes:
 
 
 @kernel
-def _frame_nodes(tree: Tree, first: int, start: int, stop: int, span: int, scratch: Floats) -> None:
+def _frame_nodes(
+    tree: Tree, first: int, start: int, stop: int, span: int, is_upright: bool, scratch: Floats
+) -> None:
     """Set the centre, axes and box of some nodes of one tier."""
     groups, dimension = tree.groups, len(tree.axes)
     scatter, directions = scratch[0], scratch[1]
@@ -141,7 +143,7 @@ def _frame_nodes(tree: Tree, first: int, start: int, stop: int, span: int, scrat
                 sums = spread(0.0)
                 for leaf in range(low, high):
                     sums += offset_of(tree, node, leaf, axis) * offset_of(tree, node, leaf, other)
-                scatter[axis, other] = scatter[other, axis] = total(sums)
+                scatter[axis, other] = scatter[other, axis] = 0.0 if is_upright else total(sums)
         _diagonalise(scatter, directions)
         for axis in range(dimension):
             for k in range(dimension):

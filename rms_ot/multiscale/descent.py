@@ -9,7 +9,7 @@ from rms_ot._arrays import Floats
 from rms_ot._problem import Settings
 from rms_ot.costs.protocol import Costs
 from rms_ot.flow import dense
-from rms_ot.flow.arcs import Pairs
+from rms_ot.flow.arcs import Flow, Pairs
 from rms_ot.flow.matching import Matcher
 from rms_ot.flow.simplex import Simplex
 from rms_ot.multiscale.levels import Ladder
@@ -20,6 +20,7 @@ from rms_ot.multiscale.pricing import (
     Outcome,
     Solver,
     mean_over,
+    neighbouring,
     sharpen,
     solve_level,
     tolerance_for,
@@ -37,13 +38,14 @@ _SLACK_SHARE = 0.04
 class Descent:
     """One solve, from the coarsest level to the first that proves ``eps``."""
 
-    def __init__(self, ladder: Ladder, p: float, settings: Settings, counts: Counter[str]) -> None:
-        self.counts, self._p = counts, p
+    def __init__(
+        self, ladder: Ladder, p: float, settings: Settings, counts: Counter[str], is_matching: bool
+    ) -> None:
+        self.counts, self._p, self._is_matching = counts, p, is_matching
         self._ladder, self._settings, self._finest = ladder, settings, ladder.finest
-        x, y = ladder.at(ladder.finest)
-        self._is_matching = bool((x.mass == x.mass[0]).all() and (y.mass == x.mass[0]).all())
         self._gap_per_blur = 0.3  # a hopeful guess, corrected by each failed proof
         self._is_guided = True  # whether the last level's potentials were a better guess than none
+        self._needs_neighbours = False  # whether the cheapest arcs have fallen far short
 
     def run(self) -> Outcome:
         """A flow between the finest points, with feasible potentials that prove it good enough."""
@@ -84,12 +86,19 @@ class Descent:
         carried = self._carry_down(coarse, start, depth, tolerance)
         u, v, parts = costs.candidates(carried * self._is_guided, tolerance)
         parts.append(Pairs(flow.rows, flow.cols))
+        if self._needs_neighbours:
+            parts += neighbouring(flow, costs.shape)
+        violations = self.counts["violations"]
         solver: Solver
         if self._is_matching:
             solver = Matcher(v, self.counts)
+            paid = costs.of(flow.rows, flow.cols)
+            is_tight = paid - v[flow.cols] - u <= 4 * tolerance
+            solver.start_from(Flow(*(column[is_tight] for column in flow)), paid[is_tight])
         else:
             solver = Simplex(flow, costs.of(flow.rows, flow.cols), u, len(v), self.counts)
         outcome = solve_level(solver, costs, parts, tolerance, self._goal(depth), self.counts)
+        self._needs_neighbours |= self.counts["violations"] - violations > len(u) // 2
         # In a matrix without structure, a coarse level's potentials are only noise.
         self._is_guided = bool(np.std(outcome.v - carried) < np.std(outcome.v))
         return self._sharpen(outcome, costs, depth)

@@ -26,6 +26,12 @@ class Ladder(NamedTuple):
         """The depth of the points themselves."""
         return max(len(self.xs), len(self.ys)) - 1
 
+    @property
+    def is_matching(self) -> bool:
+        """Whether all points have the same mass."""
+        a, b = self.xs[0].mass, self.ys[0].mass
+        return bool((a == a[0]).all() and (b == a[0]).all())
+
     def at(self, depth: int) -> tuple[Cloud, Cloud]:
         """The two clouds of a level."""
         x, y = (clouds[max(0, len(clouds) - 1 - depth)] for clouds in (self.xs, self.ys))

@@ -115,7 +115,7 @@ def _descend(task: _Task, window: Window, settings: Settings, counts: Counter[st
     xs, ys = (pyramid(np.empty((len(mass), 0)), mass) for mass in (task.a[rows], task.b[cols]))
     finest = part(rows, cols)
     ladder = Ladder(xs, ys, MatrixLevels(finest, xs, ys), SWEPT_STRIDE)
-    flow, _, some_u, some_v = Descent(ladder, 1.0, settings, counts).run()
+    flow, _, some_u, some_v = Descent(ladder, 1.0, settings, counts, ladder.is_matching).run()
 
     u, v = np.empty(len(task.a)), np.empty(len(task.b))
     u[rows], v[cols] = some_u, some_v

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._problem import Problem, Settings, Solution
+from rms_ot._problem import Problem, Settings, Solution, report_to_nobody
 from rms_ot.costs.points import MOST_SEARCHED, c_transform, point_costs
 from rms_ot.costs.protocol import Costs, Workshop
 from rms_ot.costs.sweep import SWEPT_STRIDE
@@ -19,11 +19,13 @@ from rms_ot.geometry.pyramid import Cloud
 from rms_ot.multiscale import line
 from rms_ot.multiscale.descent import Descent
 from rms_ot.multiscale.levels import Ladder
-from rms_ot.multiscale.prepare import prepare
-from rms_ot.multiscale.pricing import EXACT_PRECISION
+from rms_ot.multiscale.pilot import find_rays, pilot_depths
+from rms_ot.multiscale.prepare import Side, prepare
+from rms_ot.multiscale.pricing import EXACT_PRECISION, Outcome
 from rms_ot.multiscale.stats import as_stats, one_level
 from rms_ot.multiscale.staying import split_off_staying
 from rms_ot.runtime.blas import single_threaded_blas
+from rms_ot.runtime.parallel import run_all, threads_for
 from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 
 
@@ -88,13 +90,25 @@ def _descend(
     def form(rows: Cloud, cols: Cloud) -> Costs:
         return point_costs(rows.points, cols.points, problem.ground, workshop)
 
-    x, y = prepare(problem, a, b, settings.threads)
+    def ladder() -> Ladder:
+        return Ladder(sides[0].clouds, sides[1].clouds, form, 1 if is_searched else SWEPT_STRIDE)
+
+    def descend(levels: Ladder, settings: Settings) -> Outcome:
+        return Descent(levels, p, settings, workshop.counts, is_matching).run()
+
+    p, is_searched = problem.ground.p, problem.x.shape[1] <= MOST_SEARCHED
+    sides = prepare(problem, a, b, settings.threads)
     # Pricing asks a question for each row, so the larger cloud should be the rows.
-    flip = len(x.clouds[0].mass) < len(y.clouds[0].mass)
-    xs, ys = (y.clouds, x.clouds) if flip else (x.clouds, y.clouds)
-    ladder = Ladder(xs, ys, form, 1 if problem.x.shape[1] <= MOST_SEARCHED else SWEPT_STRIDE)
-    flow, _, u, v = Descent(ladder, problem.ground.p, settings, workshop.counts).run()
+    flip = len(sides[0].clouds[0].mass) < len(sides[1].clouds[0].mass)
+    sides = sides[::-1] if flip else sides
+    is_matching, quietly = ladder().is_matching, settings._replace(report=report_to_nobody)
+    for depth in pilot_depths(problem.ground, settings.eps, ladder().finest) if is_searched else ():
+        if rays := find_rays(ladder(), depth, p, lambda levels: descend(levels, quietly).flow):
+            pairs = list(zip(sides, rays, strict=True))
+            sides = run_all(lambda pair: Side.along(*pair), pairs, threads_for(a, settings.threads))
+    flow, _, u, v = descend(ladder(), settings)
+    x, y = sides
     if flip:
-        flow, u, v = flow.transposed(), v, u
+        x, y, flow, u, v = y, x, flow.transposed(), v, u
     flow = y.restore_rows(x.restore_rows(flow, a).transposed(), b).transposed()
     return flow, x.restore_potential(u, len(a)), y.restore_potential(v, len(b))

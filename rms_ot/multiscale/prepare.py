@@ -11,6 +11,7 @@ from rms_ot.flow.arcs import Flow
 from rms_ot.flow.masses import share_among_members
 from rms_ot.geometry.copies import first_copies, has_equal_neighbours
 from rms_ot.geometry.pyramid import Cloud, pyramid
+from rms_ot.geometry.rays import Rays, ray_order
 from rms_ot.runtime.parallel import run_all, threads_for
 
 
@@ -20,6 +21,14 @@ class Side(NamedTuple):
     clouds: list[Cloud]  # finest first
     members: Ints  # the caller's index of each member
     group: Ints | None  # the engine's point for each member; None if that is its own position
+
+    def along(self, rays: Rays) -> "Side":
+        """The same cloud, in cells that are laid along these rays."""
+        order = ray_order(self.clouds[0].points, rays)
+        clouds = pyramid(self.clouds[0].points[order], self.clouds[0].mass[order])
+        if self.group is None:
+            return Side(clouds, self.members[order], None)
+        return Side(clouds, self.members, np.argsort(order).astype(np.int32)[self.group])
 
     def restore_rows(self, flow: Flow, mass: Ints) -> Flow:
         """Renumber a flow's rows as the caller's points, which have these masses."""

@@ -35,6 +35,7 @@ GoodEnough = Callable[[Outcome, int], bool]
 
 EXACT_PRECISION = 3e-11  # the share of the cost that rounding may hide in an exact solve
 _ROUNDS_BEFORE_WIDENING = 8
+_NEIGHBOURS = (-5, -2, -1, 1, 2, 5)
 
 
 def mean_over(flow: Flow, values: Floats) -> float:
@@ -79,6 +80,7 @@ def solve_level(
         counts["pricing_rounds"] += 1
         outcome = Outcome(flow, mean_over(flow, paid), feasible_u, v)
         violated = _count_violated(costs, found, u, v, tolerance)
+        counts["violations"] += violated
         if violated == 0 or good_enough(outcome, violated):
             counts["arcs"] += len(graph.cost)
             return outcome
@@ -88,11 +90,25 @@ def solve_level(
         del graph
 
 
+def neighbouring(flow: Flow, shape: tuple[int, int]) -> list[Pairs]:
+    """Arcs to the partners of each point's neighbours in the order.
+
+    On thin clouds and among ties, many points choose the same few cheapest arcs. These span the
+    gaps that they leave.
+    """
+    rows, cols, _ = flow
+    return [
+        pairs
+        for step in _NEIGHBOURS
+        for pairs in (
+            Pairs(np.clip(rows + step, 0, shape[0] - 1), cols),
+            Pairs(rows, np.clip(cols + step, 0, shape[1] - 1)),
+        )
+    ]
+
+
 def _nearly_tight(costs: Costs, v: Floats, flow: Flow, tolerance: float) -> list[Pairs]:
-    """On thin clouds the cheapest arcs leave gaps; arcs to the neighbours' partners span them."""
-    last = costs.shape[0] - 1
-    neighbours = [Pairs(np.clip(flow.rows + side, 0, last), flow.cols) for side in (-1, 1)]
-    return costs.candidates(v, tolerance)[2] + neighbours
+    return costs.candidates(v, tolerance)[2] + neighbouring(flow, costs.shape)
 
 
 def _count_violated(costs: Costs, pairs: Pairs, u: Floats, v: Floats, tolerance: float) -> int:

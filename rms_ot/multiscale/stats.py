@@ -7,6 +7,7 @@ _NONE = dict.fromkeys(
         "levels",
         "level_points",
         "pricing_rounds",
+        "violations",
         "early_proofs",
         "arcs",
         "searches",
