@@ -1,5 +1,6 @@
 """What an engine is given, and what it hands back."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -52,6 +53,13 @@ class Settings(NamedTuple):
     seed: int
     threads: int
     report: Callable[[float], None] = report_to_nobody  # takes the share done, from 0 to 1
+
+
+class Workshop(NamedTuple):
+    """The threads that a part of an engine may use, and where it counts its work."""
+
+    threads: int
+    counts: Counter[str]
 
 
 class Plan(NamedTuple):

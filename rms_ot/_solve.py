@@ -1,16 +1,16 @@
 """The front door: validate, choose the engine, build the result."""
 
-import contextlib
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from rms_ot import multiscale
 from rms_ot._problem import SQUARED, Ground, MatrixProblem, Problem, Settings, Solution
+from rms_ot._progress import progress_bar
 from rms_ot._result import AccuracyWarning, Transport
 from rms_ot._units import from_safe_units, to_safe_units
 from rms_ot._validate import clean_problem
@@ -103,7 +103,7 @@ def solve_points(
     problem, exponent = to_safe_units(problem)
     engine = _engine(method)
     if progress:
-        with _progress_bar() as report:
+        with progress_bar() as report:
             solution = engine(problem, settings._replace(report=report))
     else:
         solution = engine(problem, settings)
@@ -158,14 +158,6 @@ def _engine(method: str) -> Callable[[Problem, Settings], Solution]:
     from rms_ot import quadtree
 
     return quadtree.solve
-
-
-@contextlib.contextmanager
-def _progress_bar() -> Iterator[Callable[[float], None]]:
-    from tqdm.auto import tqdm
-
-    with tqdm(total=1.0, leave=False, bar_format="solving {l_bar}{bar}| {elapsed}") as bar:
-        yield lambda share: bar.update(max(0.0, min(share, 1.0) - bar.n))
 
 
 def _warn_of_gap(gap: float) -> None:

@@ -64,7 +64,7 @@ def test_forked_workers():
         assert pool.map_async(_cost, [0, 1]).get(120) == expected
 
 
-@pytest.mark.parametrize(("solver", "size"), [("matching", 3000), ("simplex", 2000)])
+@pytest.mark.parametrize(("solver", "size"), [("paths", 3000), ("simplex", 2000)])
 def test_ctrl_c_leaves_the_library_usable(monkeypatch, solver, size):
     x, y = sample("moons", 3000)
     expected, sent = rms_ot.solve(x, y[:size]).cost, []

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._problem import Ground
-from rms_ot.costs.protocol import Costs, Workshop
+from rms_ot._problem import Ground, Workshop
+from rms_ot.costs.protocol import Costs
 from rms_ot.costs.scanned import ScannedCosts
 from rms_ot.costs.searched import SearchedCosts
 from rms_ot.geometry.kdorder import kd_order

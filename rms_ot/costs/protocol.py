@@ -1,19 +1,11 @@
 """What the level loop asks of costs, whatever their form."""
 
-from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.flow.arcs import Pairs
 from rms_ot.geometry.pyramid import Cloud
-
-
-class Workshop(NamedTuple):
-    """The threads that costs may use, and where they count their work."""
-
-    threads: int
-    counts: Counter[str]
 
 
 class Costs(Protocol):
@@ -25,6 +17,7 @@ class Costs(Protocol):
     shape: tuple[int, int]
     rounding: float  # bounds the relative error of a cost
     is_signed: bool  # whether a pair may cost less than zero
+    is_local: bool  # whether cheap arcs are sure to join near neighbours in the order
 
     def of(self, rows: Ints, cols: Ints) -> Floats:
         """The costs of some arcs."""

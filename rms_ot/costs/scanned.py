@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats, Ints, read_only
-from rms_ot._problem import Ground
-from rms_ot.costs.protocol import Workshop
+from rms_ot._problem import Ground, Workshop
 from rms_ot.costs.scan import Block, Exact
 from rms_ot.costs.sweep import SweptCosts
 from rms_ot.costs.window import Window
@@ -57,7 +56,7 @@ class ScannedCosts(SweptCosts):
         self._kept_count, self._lock = 0, threading.Lock()
 
     def of(self, rows: Ints, cols: Ints) -> Floats:
-        return pair_costs(self._x, self._y, rows, cols, self._ground)
+        return pair_costs(self._x, self._y, rows, cols, self._ground, self._workshop.threads)
 
     def table(self) -> Floats:
         return cost_table(self._x, self._panels, self._law)

@@ -5,8 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._problem import Ground
-from rms_ot.costs.protocol import Workshop
+from rms_ot._problem import Ground, Workshop
 from rms_ot.flow.arcs import NOISE, Pairs, found_pairs, join
 from rms_ot.geometry.bowls import fit
 from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of, tree_law
@@ -22,7 +21,7 @@ _CELL = 8
 class SearchedCosts:
     """The costs of one level. Both clouds are in k-d order."""
 
-    is_signed = False
+    is_signed, is_local = False, True
 
     def __init__(self, x: Floats, y: Floats, ground: Ground, workshop: Workshop) -> None:
         self.shape = (len(x), len(y))
@@ -35,14 +34,14 @@ class SearchedCosts:
 
     @cached_property
     def x_tree(self) -> Tree:
-        return build(self.x, self._ground.metric == "cityblock")
+        return build(self.x, self._ground.metric == "cityblock", self._threads)
 
     @cached_property
     def y_tree(self) -> Tree:
-        return build(self.y, self._ground.metric == "cityblock")
+        return build(self.y, self._ground.metric == "cityblock", self._threads)
 
     def of(self, rows: Ints, cols: Ints) -> Floats:
-        return pair_costs(self.x, self.y, rows, cols, self._ground)
+        return pair_costs(self.x, self.y, rows, cols, self._ground, self._threads)
 
     def table(self) -> Floats:
         return cost_table(self.x, panels_of(self.y), law_of(self._ground, self.x.shape[1]))
@@ -98,5 +97,5 @@ class SearchedCosts:
     ) -> Best:
         self._counts["searches"] += len(queries)
         if potential is not None:
-            fit(tree, potential, self._law)
+            fit(tree, potential, self._law, self._threads)
         return best_points(tree, self._law, queries, count, limit, slack, self._threads)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats, Ints, read_only
-from rms_ot.costs.protocol import Workshop
+from rms_ot._problem import Workshop
 from rms_ot.costs.scan import Block
 from rms_ot.costs.sweep import SWEPT_STRIDE, SweptCosts, rounded_down
 from rms_ot.costs.window import Window

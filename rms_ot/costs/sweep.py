@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.costs.protocol import Workshop
+from rms_ot._problem import Workshop
 from rms_ot.costs.scan import RUN, Block, Columns, Exact, Scratch, scan
 from rms_ot.flow.arcs import NOISE, Pairs, found_pairs, join, scattered
 from rms_ot.geometry.ranking import Best
@@ -23,6 +23,7 @@ class SweptCosts(ABC):
     of its last place, the row needs no second look.
     """
 
+    is_local = False
     shape: tuple[int, int]
     _workshop: Workshop
     _places: Ints  # each column's place in a block's lines

@@ -27,21 +27,67 @@ def exchange(basis: Basis, paths: Ints, source: int, sink: int, cost: float) -> 
     source_path, sink_path = _trace_cycle(basis, paths, source, sink)
     # Flow falls on every other edge of each path. Among tied edges, the last in the cycle's
     # direction from its top must leave, to keep the tree strongly feasible.
-    source_stop, source_room = _bottleneck(basis, source_path, 0)
-    sink_stop, sink_room = _bottleneck(basis, sink_path, 1)
+    source_stop, source_room = _bottleneck(basis, source_path, 0, 0)
+    sink_stop, sink_room = _bottleneck(basis, sink_path, 0, 1)
     amount = min(source_room, sink_room)
     if sink_room <= source_room:
-        moved, stem, other, parent, sign = sink_path, sink_stop + 1, source_path, source, -1.0
+        path, stop, other, parent = sink_path, sink_stop, source_path, source
     else:
-        moved, stem, other, parent, sign = source_path, source_stop + 1, sink_path, sink, 1.0
-    leaving = moved[stem - 1]
-    size = basis.nodes[leaving].size
-    basis.cost[basis.edge[leaving]] = cost
-    _push(basis, moved[:stem], 0, amount, 0)
-    _push(basis, moved[stem:], stem, amount, -size)
+        path, stop, other, parent = source_path, source_stop, sink_path, sink
+    return _rehang(basis, path, stop, other, parent, amount, amount, cost)
+
+
+@inline_step
+def absorb(basis: Basis, paths: Ints, source: int, sink: int, cost: float, flow: int) -> None:
+    """Take in an arc that already carries flow, and whose ends the tree already joins.
+
+    Flow goes the cheaper way round the cycle until an arc is empty. The tree may not stay
+    strongly feasible.
+    """
+    source_path, sink_path = _trace_cycle(basis, paths, source, sink)
+    falling = 0 if cost < _length(basis, source_path) + _length(basis, sink_path) else 1
+    source_stop, source_room = _bottleneck(basis, source_path, falling, 0)
+    sink_stop, sink_room = _bottleneck(basis, sink_path, falling, 0)
+    if falling and flow <= min(source_room, sink_room):
+        _push(basis, source_path, 0, -flow, 0)
+        _push(basis, sink_path, 0, -flow, 0)
+        return
+    amount = min(source_room, sink_room) * (1 - 2 * falling)
+    if sink_room <= source_room:
+        _rehang(basis, sink_path, sink_stop, source_path, source, amount, flow + amount, cost)
+    else:
+        _rehang(basis, source_path, source_stop, sink_path, sink, amount, flow + amount, cost)
+
+
+@step
+def _length(basis: Basis, path: Ints) -> float:
+    """What a path saves for each unit that it gives up to the arc that closes its cycle."""
+    length = 0.0
+    for k in range(len(path)):
+        cost = basis.cost[np.uint64(basis.edge[np.uint64(path[k])])]
+        length += -cost if k & 1 else cost
+    return length
+
+
+@inline_step
+def _rehang(
+    basis: Basis,
+    path: Ints,
+    stop: int,
+    other: Ints,
+    parent: int,
+    amount: int,
+    flow: int,
+    cost: float,
+) -> Exchange:
+    """Send ``amount`` round the cycle, cut ``path`` above ``stop``, and hang it from ``parent``."""
+    stem, shrunk, size = path[: stop + 1], path[stop + 1 :], basis.nodes[path[stop]].size
+    basis.cost[basis.edge[path[stop]]] = cost
+    _push(basis, stem, 0, amount, 0)
+    _push(basis, shrunk, len(stem), amount, -size)
     _push(basis, other, 0, amount, size)
-    _turn_over(basis, moved[:stem], parent, amount)
-    return Exchange(moved[:stem], moved[stem:], other, sign)
+    _turn_over(basis, stem, parent, flow)
+    return Exchange(stem, shrunk, other, -1.0 if parent < basis.sources else 1.0)
 
 
 @inline_step
@@ -63,10 +109,10 @@ def _trace_cycle(basis: Basis, paths: Ints, source: int, sink: int) -> tuple[Int
 
 
 @step
-def _bottleneck(basis: Basis, path: Ints, prefer_top: int) -> tuple[int, int]:
-    """The place and flow of the emptiest edge among those at even places."""
+def _bottleneck(basis: Basis, path: Ints, first: int, prefer_top: int) -> tuple[int, int]:
+    """The place and flow of the emptiest edge among every other one from ``first``."""
     place, room = -1, _UNBOUNDED - 1
-    for k in range(0, len(path), 2):
+    for k in range(first, len(path), 2):
         flow = basis.flow[np.uint64(path[np.uint64(k)])]
         if flow < room + prefer_top:
             place, room = k, flow

@@ -1,44 +1,67 @@
 """The network simplex on a level's candidate arcs: the solver for any weights."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
+from rms_ot.flow import agenda as agendas
 from rms_ot.flow import tour as tours
-from rms_ot.flow.arcs import NOISE, Flow, Graph, is_violated
+from rms_ot.flow.agenda import Agenda, next_entering, revisit, swept
+from rms_ot.flow.arcs import NOISE, Flow, Graph
 from rms_ot.flow.basis import Basis, element_of, flow_of, lay_tour, plant
-from rms_ot.flow.exchange import exchange
-from rms_ot.flow.tour import Tour, cut, has_room, link, potential, shift, tidy
+from rms_ot.flow.exchange import Exchange, exchange
+from rms_ot.flow.tour import Tour, cut, has_room, link, shift, tidy
 from rms_ot.runtime.jit import inline_step, kernel, signed, step
 from rms_ot.runtime.parallel import checkpoint
 
-_WORK_PER_SLICE = 80_000_000  # in arcs scanned, or the like, for one kernel call
-_FIRST_BLOCK, _LARGEST_BLOCK = 2, 32  # in rows
+_WORK_PER_SLICE = 100_000_000  # in arcs read, or the like, for one kernel call
+
+
+class _Rule(NamedTuple):
+    """When to pivot, and when to stop."""
+
+    tolerance: float
+    spared: int  # a sweep that needs fewer pivots than this is the last
+    patience: int  # arcs to read before a pivot, for each node of a usual cycle
 
 
 class Simplex:
-    """Improves a feasible flow. ``anchors`` is a guess at the sources' potentials."""
+    """Improves a feasible flow. ``anchors`` is a guess at the sources' potentials.
+
+    Where arcs join only near neighbours, the graph is local, and the first violation found is the
+    one to mend. Elsewhere cycles are long, and it pays to look for a better one.
+    """
 
     def __init__(
-        self, flow: Flow, cost: Floats, anchors: Floats, sinks: int, counts: Counter[str]
+        self,
+        flow: Flow,
+        cost: Floats,
+        anchors: Floats,
+        sinks: int,
+        is_local: bool,
+        counts: Counter[str],
     ) -> None:
+        self._patience = 0 if is_local else 2
         self._basis = plant(flow, cost, anchors, sinks)
         self._tour = tours.allocate(len(self._basis.nodes))
         self._counts = counts
         lay_tour(self._basis, self._tour)
 
-    def optimise(self, graph: Graph, tolerance: float) -> None:
-        """Pivot until freshly computed potentials violate no arc of the graph."""
+    def optimise(self, graph: Graph, tolerance: float, spared: int) -> None:
+        """Pivot until fresh potentials violate no arc, or a sweep needs only ``spared`` pivots."""
         paths = np.empty((2, len(self._basis.nodes)), np.int32)
-        cursor = 0
+        agenda = agendas.allocate(self._basis.sources)
+        rule = _Rule(tolerance, spared, self._patience)
         while True:
             checkpoint()
-            pivots, cursor = _pivot_slice(self._basis, self._tour, graph, paths, tolerance, cursor)
-            if pivots == 0:
+            pivots, is_done = _pivot_slice(self._basis, self._tour, graph, paths, agenda, rule)
+            if pivots:
+                self._counts["pivots"] += pivots
+                lay_tour(self._basis, self._tour)
+            if pivots == 0 or (is_done and spared):
                 return
-            self._counts["pivots"] += pivots
-            lay_tour(self._basis, self._tour)
 
     def potentials(self) -> tuple[Floats, Floats]:
         sources, local = self._basis.sources, self._tour.local
@@ -50,57 +73,54 @@ class Simplex:
 
 @kernel
 def _pivot_slice(
-    basis: Basis, tour: Tour, graph: Graph, paths: Ints, tolerance: float, cursor: int
-) -> tuple[int, int]:
-    """Pivot for a bounded time; return the number of pivots, and where to scan next."""
+    basis: Basis, tour: Tour, graph: Graph, paths: Ints, agenda: Agenda, rule: _Rule
+) -> tuple[int, bool]:
+    """Pivot for a bounded time; return the number of pivots, and whether they sufficed."""
     pivots = work = 0
+    sweep_end, quota = swept(agenda) + len(agenda.stack), rule.spared
+    usual_gain = usual_cycle = 0.0  # running means; the first, of what the sweep finds
     drift = 0.0  # offsets are only as exact as the largest shift added to them
     while work < _WORK_PER_SLICE:
-        if not has_room(tour):
-            tidy(tour)
-        arc, reduced, cursor, scanned = _find_entering(
-            tour, graph, basis.sources, cursor, tolerance + drift
+        before, least_read = swept(agenda), int(rule.patience * usual_cycle)
+        arc, reduced, read = next_entering(
+            agenda, tour, graph, rule.tolerance + drift, 0.25 * usual_gain, least_read
         )
-        if arc < 0:
-            break
-        source, sink = signed(graph.rows[arc]), basis.sources + graph.cols[arc]
-        cycle = _pivot(basis, tour, paths, source, sink, graph.cost[arc], reduced)
+        if arc < 0 or (swept(agenda) >= sweep_end and pivots < quota):
+            return pivots, True
+        if swept(agenda) >= sweep_end:
+            sweep_end, quota = swept(agenda) + len(agenda.stack), pivots + rule.spared
+        if swept(agenda) > before:
+            usual_gain += (-reduced - usual_gain) / 8
+        cycle = _pivot(basis, tour, graph, paths, agenda, arc, reduced)
+        usual_cycle += (cycle - usual_cycle) / 8
         drift = max(drift, -4.0 * NOISE * reduced)
-        pivots += 1
-        work += scanned + 6 * cycle + (1 << tour.bits)
-    return pivots, cursor
+        pivots, work = pivots + 1, work + read + 4 * cycle + (1 << tour.bits)
+    return pivots, False
 
 
 @inline_step
-def _find_entering(
-    tour: Tour, graph: Graph, sources: int, cursor: int, tolerance: float
-) -> tuple[int, float, int, int]:
-    """The most violated arc of the first block of rows that has one, or -1 after a full turn.
-
-    Small blocks favour short cycles. They grow while nothing is found.
-    """
-    entering, lowest, scanned, block = -1, -tolerance, 0, _FIRST_BLOCK
-    while entering < 0 and scanned < len(graph.cost):
-        stop = min(cursor + block, sources)
-        for row in range(np.uint64(cursor), np.uint64(stop)):
-            u, first = potential(tour, row), np.uint64(graph.starts[row])
-            for arc in range(first, np.uint64(graph.starts[row + np.uint64(1)])):
-                minus_v = potential(tour, sources + graph.cols[arc])
-                reduced = graph.cost[arc] + minus_v - u
-                if reduced < lowest and is_violated(reduced, u, minus_v, tolerance):
-                    entering, lowest = signed(arc), reduced
-        scanned += graph.starts[stop] - graph.starts[cursor]
-        block = min(block + 1, _LARGEST_BLOCK)
-        cursor = stop if stop < sources else 0
-    return entering, lowest, cursor, scanned
+def _pivot(
+    basis: Basis, tour: Tour, graph: Graph, paths: Ints, agenda: Agenda, arc: int, reduced: float
+) -> int:
+    """Bring an arc into the basis; return the length of its cycle."""
+    source, sink = signed(graph.rows[arc]), basis.sources + graph.cols[arc]
+    done = exchange(basis, paths, source, sink, graph.cost[arc])
+    _move_in_tour(basis, tour, done, source, sink, reduced)
+    revisit(agenda, source)
+    for beside in (done.stem, done.shrunk[:2]):
+        for k in range(len(beside)):
+            if beside[k] < basis.sources:
+                revisit(agenda, beside[k])
+    return len(done.stem) + len(done.shrunk) + len(done.grown)
 
 
 @step
-def _pivot(
-    basis: Basis, tour: Tour, paths: Ints, source: int, sink: int, cost: float, reduced: float
-) -> int:
-    """Bring an arc into the basis; return the length of its cycle."""
-    done = exchange(basis, paths, source, sink, cost)
+def _move_in_tour(
+    basis: Basis, tour: Tour, done: Exchange, source: int, sink: int, reduced: float
+) -> None:
+    """Move the subtree's stretch of the tour, and shift its potentials or all the others."""
+    if not has_room(tour):
+        tidy(tour)
     edge, size = basis.edge[done.stem[0]], basis.nodes[done.stem[0]].size
     forward, backward = element_of(basis, edge, True), element_of(basis, edge, False)
     down, up = (backward, forward) if done.stem[-1] < basis.sources else (forward, backward)
@@ -110,4 +130,3 @@ def _pivot(
     else:
         shift(tour, outer, -done.sign * reduced)
     link(tour, source, sink, forward, backward)
-    return len(done.stem) + len(done.shrunk) + len(done.grown)

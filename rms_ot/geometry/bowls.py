@@ -21,26 +21,23 @@ from rms_ot.geometry.tree import (
     LOW,
     SLOPE,
     Tree,
+    for_runs,
     in_frame,
     leaf_row,
     offset_of,
-    slices,
     slot,
-    tiers,
 )
 from rms_ot.runtime.jit import inline_step, kernel, step
 from rms_ot.runtime.lanes import WIDTH, Lanes, least, lesser, load, spread, store, total
 from rms_ot.runtime.sums import ROUNDING
 
 
-def fit(tree: Tree, potential: Floats, law: Law | None) -> None:
+def fit(tree: Tree, potential: Floats, law: Law | None, threads: int = 1) -> None:
     """Give the points a potential, and fit every node's bowl to it."""
     pack(potential.reshape(-1, 1), tree.leaves, len(tree.axes))
     size = 2 * len(tree.axes) + 2
-    scratch = np.empty((size + 1, size, WIDTH))
-    for first, nodes, span in tiers(len(tree.leaves)):
-        for start, stop in slices(nodes, span):
-            _fit_nodes(tree, law, first, start, stop, span, scratch)
+    scratch = (size + 1, size, WIDTH)
+    for_runs(tree, lambda run: _fit_nodes(tree, law, *run, np.empty(scratch)), threads)
 
 
 @inline_step

@@ -13,6 +13,9 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import SQUARED, Ground
 from rms_ot.runtime.jit import inline_step, kernel
 from rms_ot.runtime.lanes import WIDTH, Lanes, load, magnitude, padded, spread, store, total
+from rms_ot.runtime.parallel import run_all
+
+_COORDINATES_PER_SLICE = 1 << 18
 
 
 class Law(NamedTuple):
@@ -45,11 +48,20 @@ def raise_to(measures: NDArray[Any], exponent: float) -> NDArray[Any]:
     return measures
 
 
-def pair_costs(x: Floats, y: Floats, rows: Ints, cols: Ints, ground: Ground) -> Floats:
+def pair_costs(
+    x: Floats, y: Floats, rows: Ints, cols: Ints, ground: Ground, threads: int = 1
+) -> Floats:
     """The cost from ``x[rows[k]]`` to ``y[cols[k]]``, for each ``k``."""
-    law, measures = law_of(ground, x.shape[1]), np.empty(len(rows))
-    _measure_pairs(x, y, rows, cols, law.is_cityblock, measures)
-    return raise_to(measures, law.exponent)
+    law, costs = law_of(ground, x.shape[1]), np.empty(len(rows))
+    stride = 1 + _COORDINATES_PER_SLICE // x.shape[1]
+
+    def fill(start: int) -> None:
+        part = slice(start, start + stride)
+        _measure_pairs(x, y, rows[part], cols[part], law.is_cityblock, costs[part])
+        raise_to(costs[part], law.exponent)
+
+    run_all(fill, range(0, len(rows), stride), threads)
+    return costs
 
 
 def panels_of(points: Floats) -> Floats:

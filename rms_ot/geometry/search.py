@@ -51,7 +51,7 @@ def least_values(
     tree: Tree, law: Law | None, potential: Floats, queries: Floats, slack: float, threads: int
 ) -> Floats:
     """The c-transform over a tree, or up to ``slack`` less."""
-    fit(tree, potential, law)
+    fit(tree, potential, law, threads)
     values = best_points(tree, law, queries, 1, None, slack, threads).value.reshape(-1)
     values -= slack
     return values

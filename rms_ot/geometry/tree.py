@@ -9,6 +9,7 @@ the top. Node ``8 * g + lane`` has its children in group ``child[8 * g + lane]``
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +27,11 @@ from rms_ot.runtime.lanes import (
     spread,
     total,
 )
-from rms_ot.runtime.parallel import checkpoint
+from rms_ot.runtime.parallel import run_all
 
 # A group's fields: the floor, then these for each axis. DIRECTION takes one per coordinate.
 CENTRE, LOW, HIGH, SLOPE, CURVE, FOCUS, DIRECTION = range(7)
-_SLICE = 1 << 22  # points passed over in one kernel call
+_SLICE = 1 << 15  # points passed over in one kernel call
 
 
 class Tree(NamedTuple):
@@ -56,11 +57,11 @@ def leaf_row(tree: Tree, leaf: int, row: int) -> Lanes:
     return load(tree.leaves, WIDTH * (leaf * (len(tree.axes) + 1) + row))
 
 
-def build(points: Floats, is_upright: bool = False) -> Tree:
+def build(points: Floats, is_upright: bool = False, threads: int = 1) -> Tree:
     """Build the tree of points that are in order. Upright frames keep the coordinate axes."""
     count, dimension = points.shape
     leaf_count = -(-count // WIDTH)
-    group_count = sum(-(-nodes // WIDTH) for _, nodes, _ in tiers(leaf_count))
+    group_count = sum(-(-nodes // WIDTH) for _, nodes, _ in _tiers(leaf_count))
     fields = 1 + dimension * (DIRECTION + dimension)
     tree = Tree(
         axes_of(points),
@@ -71,10 +72,9 @@ def build(points: Floats, is_upright: bool = False) -> Tree:
     )
     tree.groups.reshape(group_count, fields, WIDTH)[:, 0] = np.inf  # unused lanes are never entered
     pack(points, tree.leaves, 0)
-    scratch = np.empty((2, dimension, dimension))
-    for first, nodes, span in tiers(leaf_count):
-        for start, stop in slices(nodes, span):
-            _frame_nodes(tree, first, start, stop, span, is_upright, scratch)
+    scratch = (2, dimension, dimension)
+    for_runs(tree, lambda run: _frame_nodes(tree, *run, is_upright, np.empty(scratch)), threads)
+    for first, nodes, span in _tiers(leaf_count):
         below = -(-(first + nodes) // WIDTH)
         tree.child[first : first + nodes] = (
             ~np.arange(nodes) if span == 1 else range(below, below + nodes)
@@ -82,7 +82,7 @@ def build(points: Floats, is_upright: bool = False) -> Tree:
     return tree
 
 
-def tiers(leaf_count: int) -> list[tuple[int, int, int]]:
+def _tiers(leaf_count: int) -> list[tuple[int, int, int]]:
     """From the top: each tier's first node, its number of nodes, and the leaves under each."""
     span = 1
     while span * WIDTH < leaf_count:
@@ -96,11 +96,13 @@ def tiers(leaf_count: int) -> list[tuple[int, int, int]]:
     return found
 
 
-def slices(nodes: int, span: int) -> list[tuple[int, int]]:
-    """A tier's nodes in runs that each make a short kernel call."""
-    checkpoint()
-    stride = max(1, _SLICE // (span * WIDTH))
-    return [(start, min(start + stride, nodes)) for start in range(0, nodes, stride)]
+def for_runs(tree: Tree, task: Callable[[tuple[int, int, int, int]], None], threads: int) -> None:
+    """Share out all nodes in short runs, each as its tier's first node, start, stop and span."""
+    runs = []
+    for first, nodes, span in _tiers(len(tree.leaves)):
+        stride = max(1, _SLICE // (span * WIDTH))
+        runs += [(first, k, min(k + stride, nodes), span) for k in range(0, nodes, stride)]
+    run_all(task, runs, threads if tree.size > _SLICE // 2 else 1)
 
 
 @inline_step

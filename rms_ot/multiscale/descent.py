@@ -6,11 +6,12 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._problem import Settings
+from rms_ot._problem import Settings, Workshop
 from rms_ot.costs.protocol import Costs
 from rms_ot.flow import dense
 from rms_ot.flow.arcs import Flow, Pairs
 from rms_ot.flow.matching import Matcher
+from rms_ot.flow.patches import PatchedSimplex
 from rms_ot.flow.simplex import Simplex
 from rms_ot.multiscale.levels import Ladder
 from rms_ot.multiscale.partial_cells import match_children, weigh
@@ -33,6 +34,7 @@ _COARSE_PRECISION = 1e-5
 _REHEARSAL_DEPTHS = 4
 _REHEARSAL_DOUBT = 1.25  # a rehearsal misses the outliers, and so understates the gap
 _SLACK_SHARE = 0.04
+_TIME_FOR_EACH_DEPTH = 2.5  # the factor by which it grows
 
 
 class Descent:
@@ -53,7 +55,7 @@ class Descent:
         depth = self._finest - stride * max(0, -((dense.DEPTH - self._finest) // stride))
         outcome = self._solve_coarsest(depth)
         while depth < self._finest:
-            self._settings.report(2.0 ** (depth - self._finest))
+            self._settings.report(_TIME_FOR_EACH_DEPTH ** (depth - self._finest))
             if proven := self._try_to_stop(outcome, depth):
                 return proven
             outcome, depth = self._refine(outcome, depth, depth + stride), depth + stride
@@ -89,19 +91,24 @@ class Descent:
         if self._needs_neighbours:
             parts += neighbouring(flow, costs.shape)
         violations = self.counts["violations"]
-        solver: Solver
-        if self._is_matching:
-            solver = Matcher(v, self.counts)
-            paid = costs.of(flow.rows, flow.cols)
-            is_tight = paid - v[flow.cols] - u <= 4 * tolerance
-            solver.start_from(Flow(*(column[is_tight] for column in flow)), paid[is_tight])
-        else:
-            solver = Simplex(flow, costs.of(flow.rows, flow.cols), u, len(v), self.counts)
+        solver = self._solver(costs, flow, u, v, tolerance)
         outcome = solve_level(solver, costs, parts, tolerance, self._goal(depth), self.counts)
-        self._needs_neighbours |= self.counts["violations"] - violations > len(u) // 2
+        self._needs_neighbours |= self.counts["violations"] - violations > 400 + len(u) // 2
         # In a matrix without structure, a coarse level's potentials are only noise.
-        self._is_guided = bool(np.std(outcome.v - carried) < np.std(outcome.v))
+        self._is_guided = bool(np.std(outcome.v - carried) < 0.8 * np.std(outcome.v))
         return self._sharpen(outcome, costs, depth)
+
+    def _solver(self, costs: Costs, flow: Flow, u: Floats, v: Floats, tolerance: float) -> Solver:
+        workshop = Workshop(self._settings.threads, self.counts)
+        if not self._is_matching and costs.is_local:
+            return PatchedSimplex(flow, u, len(v), workshop)
+        paid = costs.of(flow.rows, flow.cols)
+        if not self._is_matching:
+            return Simplex(flow, paid, u, len(v), costs.is_local, self.counts)
+        matcher = Matcher(v, workshop, flow if costs.is_local else None)
+        is_tight = paid - v[flow.cols] - u <= 4 * tolerance
+        matcher.start_from(Flow(*(column[is_tight] for column in flow)), paid[is_tight])
+        return matcher
 
     def _sharpen(self, outcome: Outcome, costs: Costs, depth: int) -> Outcome:
         if outcome.cost == 0.0 and not costs.is_signed:

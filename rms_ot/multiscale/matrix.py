@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Ints, read_only
-from rms_ot._problem import Certificate, MatrixProblem, Plan, Settings, Solution
-from rms_ot.costs.protocol import Workshop
+from rms_ot._problem import Certificate, MatrixProblem, Plan, Settings, Solution, Workshop
 from rms_ot.costs.stored import MatrixLevels, StoredCosts, table_of
 from rms_ot.costs.sweep import SWEPT_STRIDE
 from rms_ot.costs.window import Span, Window, octave_above, survey, usual_octave, windows

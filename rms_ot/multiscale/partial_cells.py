@@ -9,6 +9,7 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Ints
+from rms_ot._problem import Workshop
 from rms_ot.costs.protocol import Form
 from rms_ot.flow.arcs import Flow, Pairs
 from rms_ot.flow.matching import Matcher
@@ -40,11 +41,11 @@ def weigh(outcome: Outcome, x: Cloud, y: Cloud, form: Form, counts: Counter[str]
     is_kept = mate[:last] != last
     kept = Flow(rows[:last][is_kept], mate[:last][is_kept], x.mass[:last][is_kept])
     tolerance = tolerance_for(costs, kept)
-    matcher = Matcher(outcome.v[:last], counts)
+    matcher = Matcher(outcome.v[:last], Workshop(1, counts))
     matcher.start_from(kept, costs.of(kept.rows, kept.cols))
     some_matching = Pairs(rows[:last], np.where(is_kept, mate[:last], mate[last]))
     candidates = costs.candidates(outcome.v[:last], tolerance)[2]
-    matcher.optimise(graph_of(costs, [some_matching, *candidates]), tolerance)
+    matcher.optimise(graph_of(costs, [some_matching, *candidates]), tolerance, 0)
 
     other = matcher.flow().cols
     moved = rows[:last][other != mate[:last]]

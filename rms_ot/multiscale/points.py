@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._problem import Problem, Settings, Solution, report_to_nobody
+from rms_ot._problem import Problem, Settings, Solution, Workshop, report_to_nobody
 from rms_ot.costs.points import MOST_SEARCHED, c_transform, point_costs
-from rms_ot.costs.protocol import Costs, Workshop
+from rms_ot.costs.protocol import Costs
 from rms_ot.costs.sweep import SWEPT_STRIDE
 from rms_ot.flow import dense
 from rms_ot.flow.arcs import Flow, Optimum

@@ -16,7 +16,7 @@ from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 class Solver(Protocol):
     """Finds the best flow on a sparse graph, and can go on when the graph grows."""
 
-    def optimise(self, graph: Graph, tolerance: float) -> None: ...
+    def optimise(self, graph: Graph, tolerance: float, spared: int) -> None: ...
     def potentials(self) -> tuple[Floats, Floats]: ...
     def flow(self) -> Flow: ...
 
@@ -69,7 +69,9 @@ def solve_level(
     rounds = 0
     while True:
         graph = graph_of(costs, parts)
-        solver.optimise(graph, tolerance)
+        # A large level is priced before its last few pivots, which new arcs would disturb.
+        size = sum(costs.shape)
+        solver.optimise(graph, tolerance, size // 512 if rounds == 0 and size > 30_000 else 0)
         flow, (u, v) = solver.flow(), solver.potentials()
         paid = costs.of(flow.rows, flow.cols)
         tolerance = TIE_SHARE * mean_over(flow, np.abs(paid))
@@ -142,6 +144,8 @@ def resume(
 ) -> Outcome:
     """Solve a level by the simplex from a nearly optimal flow, with new candidates."""
     tolerance = tolerance_for(costs, flow)
-    solver = Simplex(flow, costs.of(flow.rows, flow.cols), anchors, costs.shape[1], counts)
+    solver = Simplex(
+        flow, costs.of(flow.rows, flow.cols), anchors, costs.shape[1], costs.is_local, counts
+    )
     parts = _nearly_tight(costs, solver.potentials()[1], flow, tolerance)
     return solve_level(solver, costs, parts, tolerance, good_enough, counts)

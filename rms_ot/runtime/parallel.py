@@ -39,7 +39,7 @@ def run_all(task: Callable[[Item], Value], items: Sequence[Item], threads: int) 
 
     The first exception stops the other tasks at their next checkpoint and is raised here.
     """
-    if threads == 1 or len(items) == 1:
+    if threads == 1 or len(items) <= 1:
         return [_checked(task, item) for item in items]
     results: list[Any] = [None] * len(items)
     pending = iter(range(len(items)))
