@@ -70,16 +70,30 @@ def _solve_by_levels(problem: Problem, a: Ints, b: Ints, settings: Settings) -> 
         flow = Flow(*map(np.concatenate, zip(flow, staying, strict=True)))
     plan = as_plan(problem, flow, a, b)
     cost = plan_cost(problem, plan)
-    slack = TIE_SHARE * cost / problem.a.sum()
-    for points, own, others, theirs in ((problem.x, u, problem.y, v), (problem.y, v, problem.x, u)):
-        # Massless points take the largest feasible potentials. If mass stays, all points do:
-        # that makes the two potentials at a place cancel, so that its mass adds nothing.
-        missing = np.isinf(own) | (len(staying.rows) > 0)
-        if missing.any():
-            own[missing] = c_transform(
-                points[missing], others, theirs, problem.ground, workshop, slack
-            )
+    u, v = _complete(
+        problem, u, v, len(staying.rows) > 0, TIE_SHARE * cost / problem.a.sum(), workshop
+    )
     return Solution(plan, conclude(problem, cost, u, v), as_stats(workshop.counts))
+
+
+def _complete(
+    problem: Problem, u: Floats, v: Floats, any_stays: bool, slack: float, workshop: Workshop
+) -> tuple[Floats, Floats]:
+    """Give the points whose mass did not move the largest potentials that are feasible."""
+
+    def transform(queries: Floats, points: Floats, potential: Floats) -> Floats:
+        return c_transform(queries, points, potential, problem.ground, workshop, slack)
+
+    if any_stays:
+        # Full transforms make the two potentials at a place cancel, so that its mass adds nothing.
+        # The cap keeps that true, and keeps a far place's rounding small.
+        has_moved, u = np.isfinite(u), transform(problem.x, problem.y, v)
+        u = np.minimum(u, u[has_moved].max())
+        return u, transform(problem.y, problem.x, u)
+    for points, own, others, theirs in ((problem.x, u, problem.y, v), (problem.y, v, problem.x, u)):
+        if (missing := np.isinf(own)).any():
+            own[missing] = transform(points[missing], others, theirs)
+    return u, v
 
 
 def _descend(

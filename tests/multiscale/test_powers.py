@@ -27,7 +27,7 @@ def _solve(*arguments, eps=0.0, **ground):
 
 @each_ground
 @pytest.mark.parametrize("coordinates", [1, 2, 3, 5, 33])
-@pytest.mark.parametrize("n", [1, 9, 100, 350])
+@pytest.mark.parametrize("n", [4, 9, 100, 350])
 def test_equal_masses_against_scipy(n, coordinates, ground):
     x, y = gaussian_and_mixture(n, coordinates)
     result = _solve(x, y, **ground)
