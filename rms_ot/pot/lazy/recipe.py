@@ -10,10 +10,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._problem import SQUARED, Ground
+from rms_ot._problem import SQUARED, Ground, Workshop
 from rms_ot._validate import real_array
 from rms_ot.costs.points import MOST_SEARCHED, c_transform
-from rms_ot.costs.protocol import Workshop
 from rms_ot.pot.distances.arrays import distance_blocks
 from rms_ot.runtime.limits import core_count, memory_size, require_memory
 
