@@ -1,18 +1,23 @@
-"""The quadtree matcher as n grows, with its compressed structure on and off.
+"""The quadtree matcher: ``python -m benchmarks.quadtree [--only SECTION ...] [--data FOLDER]``.
 
-Run as ``python -m benchmarks.quadtree``. Each solve has a process of its own, for its peak memory.
+Run it with nothing else on the machine. P is the time of ``ot.dist`` plus an uncapped ``ot.emd2``
+on the uniform family at n = 10,000, measured in the same run.
 """
 
 import argparse
 import math
 import time
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import rms_ot
-from benchmarks.families import FAMILIES, sample
+from benchmarks.families import sample
 from benchmarks.measure import (
     duration,
     in_fresh_process,
@@ -22,141 +27,222 @@ from benchmarks.measure import (
     time_pot,
 )
 from rms_ot import quadtree
+from rms_ot._arrays import Floats
 from rms_ot._solve import check_options
 from rms_ot._validate import clean_problem
+from rms_ot.image import color_distance
 
-POT_SIZE = 10_000
-STRUCTURE = {True: "on", False: "off"}
+SECTIONS = ("uses", "growth", "structure", "eps", "guarantee")
+SIZES = (1000, 4000, 16_000, 64_000, 256_000)
+SEEDS = 3
+LARGEST_REPEATED = 64_000  # larger sizes get one seed
+EPS = 0.5
 
 
 class Run(NamedTuple):
     """One solve."""
 
-    family: str
-    compressed: bool
-    n: int
     seconds: float
-    megabytes: float
-    error: float
+    cost: float
+    gap: float
     stats: dict[str, Any]
 
 
-def timed_solve(
-    family: str, n: int, eps: float, compressed: bool
-) -> tuple[float, float, dict[str, Any]]:
-    """The warm time, cost and counts of a whole solve, with its estimate and its proof."""
-    settings = check_options(eps, "quadtree", seed=0, threads=None)
-    constants = replace(quadtree.Constants.practical(eps), compressed=compressed)
-    for size in (1000, n):  # the first loads the kernels
-        x, y = sample(family, size)
+def timed_solve(x: Floats, y: Floats, eps: float, seed: int = 0, **changes: Any) -> Run:
+    """A whole solve, with its estimate and its proof, under these changes to the constants."""
+    start = time.perf_counter()
+    constants = replace(quadtree.Constants.practical(eps), **changes)
+    settings = check_options(eps, "quadtree", seed, None)
+    _, proof, stats = quadtree.solve(clean_problem(x, y, None, None, eps), settings, constants)
+    return Run(time.perf_counter() - start, proof.cost, proof.cost / proof.lower_bound - 1, stats)
+
+
+def warm_up() -> None:
+    """Load every kernel."""
+    for family in ("uniform", "gauss"):
+        timed_solve(*sample(family, 2000), EPS)
+
+
+def against_p(seconds: float) -> str:
+    """A time as a share of P."""
+    share = seconds / time_pot("uniform", 10_000)[1]
+    return f"{share:.2f} P" if share > 0.1 else f"P/{1 / share:.0f}"
+
+
+def uses(data: Path | None) -> None:
+    """Photographs, cities and unequal sizes, through the public calls."""
+    from skimage import data as photographs
+
+    options = {"method": "quadtree"}
+    cases: dict[str, tuple[Callable[..., Any], int, str]] = {}
+    for name in ("coffee", "immunohistochemistry"):
+        pair = photographs.astronaut(), getattr(photographs, name)()
+        call = partial(color_distance, *pair, "ab", **options)
+        cases[f"chroma of astronaut and {name}, eps = 0.01"] = call, 1, "1 P"
+    if data and (data / "tsplib").is_dir():
+        from benchmarks.real_data import _cities
+
+        cities = _cities(data, "usa13509"), _cities(data, "d15112")
+        call = partial(rms_ot.solve, *cities, eps=0.1, **options)
+        cases["usa13509 and d15112, eps = 0.1"] = call, SEEDS, "1 P"
+
+    def unequal(seed: int) -> None:
+        x, y = sample("uniform", 300, seed)
+        rms_ot.solve(x, y[:299], eps=EPS, seed=seed, **options)
+
+    cases[f"300 and 299 points, eps = {EPS}"] = unequal, SEEDS, "P/50"
+    print_header("case", "seeds", "mean time", "against POT", "target")
+    for name, (solve, seeds, target) in cases.items():
         start = time.perf_counter()
-        solution = quadtree.solve(clean_problem(x, y, None, None, eps), settings, constants)
-    return time.perf_counter() - start, solution.certificate.cost, solution.stats
+        for seed in range(seeds):
+            solve(seed=seed)
+        seconds = (time.perf_counter() - start) / seeds
+        print_row([name, seeds, duration(seconds), against_p(seconds), target])
 
 
-def measure(families: list[str], sizes: list[int], eps: float) -> list[Run]:
-    """Run everything, printing time, memory and the error against the exact optimum."""
-    print_header("family", "n", "structure", "time", "peak memory", "true error", "retries")
-    runs = []
-    for family in families:
-        for n in sizes:
-            optimum = rms_ot.solve(*sample(family, n)).cost
-            for compressed, name in STRUCTURE.items():
-                result, megabytes = in_fresh_process(timed_solve, family, n, eps, compressed)
-                seconds, cost, stats = result
-                error = cost / optimum - 1
-                runs.append(Run(family, compressed, n, seconds, megabytes, error, stats))
-                figures = duration(seconds), f"{megabytes:.0f} MB", f"{error:.1%}", stats["retries"]
-                print_row([family, f"{n:,}", name, *figures])
-    return runs
+def uniform_runs(n: int, seeds: int) -> list[Run]:
+    """Each seed draws both the points and the shift."""
+    warm_up()
+    return [timed_solve(*sample("uniform", n, seed), EPS, seed) for seed in range(seeds)]
 
 
-def print_counts(runs: list[Run]) -> None:
-    """The work counts of each run."""
-    keys = (
-        "phases",
-        "full_cells",
-        "construct_calls",
-        "sync_calls",
-        "compressed_augmentations",
-        "global_augmentations",
-        "relaxations",
-        "pair_tests",
-    )
-    print_header("family", "n", "structure", *(key.replace("_", " ") for key in keys))
-    for run in runs:
-        counts = (f"{run.stats[key]:,}" for key in keys)
-        print_row([run.family, f"{run.n:,}", STRUCTURE[run.compressed], *counts])
+def mean_of(runs: Iterable[Run], key: str) -> float:
+    """The mean of a work count."""
+    return fmean(run.stats[key] for run in runs)
 
 
-def print_bounds(runs: list[Run]) -> None:
-    """Counts over the paper's bounds, which hide polylogarithmic factors.
+def growth(sizes: Sequence[int], seeds: int) -> None:
+    """Uniform points as n grows. Each size has a process of its own, for its peak memory."""
+    print(f"\nUniform points, eps = {EPS}. The target at n = 64,000 is P/2, and a slope of 1.35.")
+    titles = "n", "seeds", "mean time", "range", "against POT", "peak memory", "true error"
+    print_header(*titles, "proved gap", "retries")
+    results: dict[int, list[Run]] = {}
+    for n in sizes:
+        runs, megabytes = in_fresh_process(uniform_runs, n, seeds if n <= LARGEST_REPEATED else 1)
+        results[n], times = runs, [run.seconds for run in runs]
+        optima = (rms_ot.solve(*sample("uniform", n, seed)).cost for seed in range(len(runs)))
+        error = fmean(run.cost / optimum - 1 for run, optimum in zip(runs, optima, strict=True))
+        spread = f"{duration(min(times))} to {duration(max(times))}"
+        timing = duration(fmean(times)), spread, against_p(fmean(times)), f"{megabytes:.0f} MB"
+        accuracy = f"{error:.1%}", f"{fmean(run.gap for run in runs):.1%}"
+        print_row([f"{n:,}", len(runs), *timing, *accuracy, f"{mean_of(runs, 'retries'):.1f}"])
+    print_slopes(results)
+    print_bounds(results)
+
+
+def print_slopes(results: dict[int, list[Run]]) -> None:
+    """The mean work at each size, and its slope from the size before, on logarithmic axes."""
+    keys = "parcels", "rounds", "windows", "searches", "relaxations", "pair_tests"
+    slopes = "slope of relaxations", "with pair tests", "of time"
+    print_header("n", *(key.replace("_", " ") for key in keys), *slopes)
+    last = None
+    for n, runs in results.items():
+        relaxations, tests = mean_of(runs, "relaxations"), mean_of(runs, "pair_tests")
+        logs = np.log([n, relaxations, relaxations + tests, fmean(run.seconds for run in runs)])
+        cells = ["", "", ""]
+        if last is not None:
+            cells = [f"{rise / (logs - last)[0]:.2f}" for rise in (logs - last)[1:]]
+        print_row([f"{n:,}", *(f"{mean_of(runs, key):,.0f}" for key in keys), *cells])
+        last = logs
+
+
+def print_bounds(results: dict[int, list[Run]]) -> None:
+    """The first seed's counts over the paper's bounds, which hide polylogarithmic factors.
 
     The lemmas bound by W, the optimum under d_Q plus penalties. The matching's d_Q, which is at
     most W, stands in for it.
     """
-    print_header(
-        "family",
-        "n",
-        "free after each phase",
-        "phases / (3/4 log n)",
-        "max free x cap / W",
-        "path penalties / W (1 + ln n)",
-        "global augmentations / n^(1/4)",
-        "constructs / (n log n)",
-        "relaxations / n^(5/4)",
-    )
-    for run in (run for run in runs if run.compressed):
-        n, stats, w = run.n, run.stats, run.stats["quadtree_cost"]
+    titles = "max free x cap / W", "path penalties / W (1 + ln n)", "relaxations / n^(5/4)"
+    print_header("n", "free after each phase", *titles)
+    for n, (run, *_) in results.items():
+        stats, w = run.stats, run.stats["quadtree_cost"]
         ratios = (
-            stats["phases"] / (0.75 * math.log2(n)),
             np.multiply(stats["free_after_phase"], stats["phase_caps"]).max() / w,
             stats["path_penalties"] / (w * (1 + math.log(n))),
-            stats["global_augmentations"] / n**0.25,
-            stats["construct_calls"] / (n * math.log2(n)),
             stats["relaxations"] / n**1.25,
         )
         free = " ".join(map(str, stats["free_after_phase"]))
-        print_row([run.family, f"{n:,}", free, *(f"{ratio:.2f}" for ratio in ratios)])
+        print_row([f"{n:,}", free, *(f"{ratio:.2f}" for ratio in ratios)])
 
 
-def print_exponents(runs: list[Run]) -> None:
-    """Least-squares slopes against n, on logarithmic axes."""
-    print_header("exponent of", "structure", "relaxations", "with pair tests", "time")
-    for series in dict.fromkeys((run.family, run.compressed) for run in runs):
-        chosen = [run for run in runs if (run.family, run.compressed) == series]
-        work = [(run.stats["relaxations"], run.stats["pair_tests"], run.seconds) for run in chosen]
-        figures = [(relaxations, relaxations + tests, time) for relaxations, tests, time in work]
-        slopes = np.polyfit(np.log([run.n for run in chosen]), np.log(figures), 1)[0]
-        print_row([series[0], STRUCTURE[series[1]], *(f"{slope:.2f}" for slope in slopes)])
+def structure(sizes: Sequence[int], seeds: int) -> None:
+    """The compressed structure on and off, with a parcel for each point and as a user's call."""
+    print("\nThe target is at most 1.1 on uniform, and under 1 on gauss.")
+    print_header("family", "n", "parcels", "structure on", "off", "on over off", "Constructs")
+    repeated = [n for n in sizes if n <= LARGEST_REPEATED]
+    cases = [("uniform", n, {}) for n in repeated[:-1]]
+    cases += [("gauss", n, {"spread": 0}) for n in repeated]
+    cases += [("gauss", n, {}) for n in repeated[-1:]]
+    for family, n, changes in cases:
+        runs: dict[bool, list[Run]] = {True: [], False: []}
+        for seed in range(seeds):
+            for is_on, done in runs.items():
+                clouds = sample(family, n, seed)
+                done.append(timed_solve(*clouds, EPS, seed, compressed=is_on, **changes))
+        on, off = (fmean(run.seconds for run in done) for done in runs.values())
+        parcels, calls = (f"{mean_of(runs[True], k):,.0f}" for k in ("parcels", "construct_calls"))
+        print_row(
+            [family, f"{n:,}", parcels, duration(on), duration(off), f"{on / off:.2f}", calls]
+        )
 
 
-def print_against_pot(runs: list[Run]) -> None:
-    """The default settings against ``ot.emd2``, which is exact."""
-    print_header("family", "n", "quadtree", "P(n)", "speed-up")
-    for run in (run for run in runs if run.compressed and run.n == POT_SIZE):
-        _, seconds = time_pot(run.family, run.n)
-        times = duration(run.seconds), duration(seconds)
-        print_row([run.family, f"{run.n:,}", *times, f"{seconds / run.seconds:.1f}x"])
+def against_eps(seeds: int, n: int = 4000) -> None:
+    """Time as eps falls."""
+    print_header("family", "n", "eps", "mean time", "parcels", "proved gap", "retries")
+    for family in ("uniform", "gauss"):
+        for eps in (1.0, 0.5, 0.2, 0.1, 0.03, 0.01):
+            runs = [timed_solve(*sample(family, n, seed), eps, seed) for seed in range(seeds)]
+            seconds, gap = fmean(run.seconds for run in runs), fmean(run.gap for run in runs)
+            counts = (
+                f"{mean_of(runs, 'parcels'):,.0f}",
+                f"{gap:.2%}",
+                f"{mean_of(runs, 'retries'):.1f}",
+            )
+            print_row([family, f"{n:,}", eps, duration(seconds), *counts])
+
+
+def guarantee(cases: int = 300) -> None:
+    """Seeded weighted cases against POT and SciPy. A failure raises."""
+    from tests.quadtree.soak import check
+
+    retries = np.array([check(seed) for seed in range(cases)])
+    print_header(
+        "weighted cases, eps from 1 to 0.01", "failures", "no retry", "at most one", "target"
+    )
+    print_row([cases, 0, f"{np.mean(retries == 0):.1%}", f"{np.mean(retries <= 1):.1%}", "90%"])
+
+
+def run(
+    data: Path | None,
+    only: Sequence[str] = SECTIONS,
+    sizes: Sequence[int] = SIZES,
+    seeds: int = SEEDS,
+) -> None:
+    """Print the tables. The cities need ``data``, a folder with tsplib/ in it."""
+    sections = {
+        "uses": partial(uses, data),
+        "growth": partial(growth, sorted(sizes), seeds),
+        "structure": partial(structure, sorted(sizes), seeds),
+        "eps": partial(against_eps, seeds),
+        "guarantee": guarantee,
+    }
+    warm_up()
+    for name in only:
+        sections[name]()
 
 
 def main() -> None:
-    """Print the tables."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=["uniform", "gauss"])
-    parser.add_argument("--sizes", nargs="+", type=int, default=[1000, 4000, POT_SIZE, 64_000])
-    parser.add_argument("--eps", type=float, default=0.5)
-    parser.add_argument("--skip-pot", action="store_true", help=f"do not time P({POT_SIZE:,})")
+    """Read the options and run."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.quadtree", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
+    parser.add_argument("--sizes", nargs="+", type=int, default=SIZES)
+    parser.add_argument("--seeds", type=int, default=SEEDS)
+    parser.add_argument("--data", type=Path, help="a folder with tsplib/ in it")
     options = parser.parse_args()
-
+    if options.data and not options.data.is_dir():
+        parser.error(f"--data: {options.data} is not a folder")
     print_machine()
-    runs = measure(options.families, options.sizes, options.eps)
-    print_counts(runs)
-    print_bounds(runs)
-    if len(set(options.sizes)) > 1:
-        print_exponents(runs)
-    if POT_SIZE in options.sizes and not options.skip_pot:
-        print_against_pot(runs)
+    run(options.data, options.only, options.sizes, options.seeds)
 
 
 if __name__ == "__main__":

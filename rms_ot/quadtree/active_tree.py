@@ -46,6 +46,9 @@ def active_trees(
     _, cell, is_full = _cells(tree, points, inside, level, constants)
     full_cells, inside = int(is_full.sum()), inside[is_full[cell]]
     level = piece_level = _piece_level(points, inside, level, constants)
+    subcells = len(_group_ranges(tree, points, inside, level)[0])
+    if subcells > constants.groups_per_point * len(inside):  # clusters would save too little
+        full_cells, inside = 0, inside[:0]
 
     cell_layers, group_layers = [np.zeros(0, CELL)], [np.zeros(0, GROUP)]
     group_of: list[Ints] = []

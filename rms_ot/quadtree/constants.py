@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class Constants:
-    """The first five fields set the accuracy; the others affect only speed.
+    """The first six fields set the accuracy; the others affect only speed.
 
     Attributes:
-        mean_cost: The optimum's mean edge cost after scaling (A3).
+        mean_cost: The mean edge cost, after scaling, of the estimate of the optimum (A3).
         subcell_exponent: Level i has smallest subcells of side
             ``mu_i = 2 ** (i // 2 + subcell_exponent)``. Its non-local edges pay ``mu_i ** 2``.
         sublevels: Quadtree levels below the integer lattice. No subcell is smaller than these.
@@ -17,11 +17,14 @@ class Constants:
             boundary of the child that holds it.
         separation: A box is well separated from another once its side is at most this times the
             gap between them.
+        spread: Parcels are small enough once their spread is at most this times the optimum.
         compressed: If false, every cell is sparse and each search runs on the points.
         sparse_points: A cell is full if it has more points than this,
         sparse_factor: and more than this times ``mu_i ** 2``.
         piece_locations: Pieces lie below level ``2 * i // 3`` if a typical piece would otherwise
             have more distinct locations than this.
+        groups_per_point: A phase uses clusters only if its pieces have at most this many occupied
+            subcells, counting each colour, for each of their points.
         phases: How many levels get a phase. ``None`` goes on until ``n ** (1/4)`` points are free.
         pairs_per_point: A round is cut short rather than list more WSPD pairs than this.
     """
@@ -31,19 +34,21 @@ class Constants:
     sublevels: int
     grading: float
     separation: float
+    spread: float = 0
     compressed: bool = True
     sparse_points: int = 24
     sparse_factor: float = 1
     piece_locations: float = 48
+    groups_per_point: float = 0.25
     phases: int | None = None
-    pairs_per_point: float = 24
+    pairs_per_point: float = 48
 
     @classmethod
     def practical(cls, eps: float) -> "Constants":
         """Values measured to give an error well under ``eps``."""
-        mean_cost, ratio = 8 / eps, min(eps, 0.5)
-        exponent = math.floor(math.log(math.sqrt(8 * eps) / 24, 4))
-        return cls(mean_cost, exponent, sublevels=0, grading=ratio, separation=ratio)
+        eps = max(eps, 1e-9)
+        mean_cost, ratio = 3 / (eps * min(eps, 0.5)), min(1.5 * eps, 0.75)
+        return cls(mean_cost, _subcell_exponent(mean_cost), 0, ratio, ratio, spread=0.3 * eps)
 
     @classmethod
     def literal(cls, n: int, eps: float) -> "Constants":
@@ -61,15 +66,23 @@ class Constants:
             separation=eps / 36,  # two diagonals are then under eps / 12 of the gap
             sparse_points=0,
             piece_locations=math.inf,
+            groups_per_point=math.inf,
             phases=math.ceil(3 * math.log2(n) / 4),
         )
 
-    def finer(self) -> "Constants":
-        """The values for another try: each source of error is at least halved."""
+    def finer(self, factor: float) -> "Constants":
+        """The values for another try, in which each source of error shrinks by about ``factor``."""
+        mean_cost = self.mean_cost / factor**2
         return replace(
             self,
-            mean_cost=4 * self.mean_cost,
-            subcell_exponent=self.subcell_exponent - 1,
-            grading=self.grading / 2,
-            separation=self.separation / 2,
+            mean_cost=mean_cost,
+            subcell_exponent=min(self.subcell_exponent, _subcell_exponent(mean_cost)),
+            grading=self.grading * factor,
+            separation=self.separation * factor,
+            spread=self.spread * factor,
         )
+
+
+def _subcell_exponent(mean_cost: float) -> int:
+    """Subcells outgrow the lattice's squares only in cells dozens of typical edges wide."""
+    return math.floor(math.log(1 / (8 * math.sqrt(mean_cost)), 4))

@@ -14,10 +14,11 @@ from rms_ot.quadtree.graph import (
     NO_VERTEX,
     UNREACHED,
     Graph,
-    join_ring,
-    leave_ring,
+    class_node,
+    is_point_of_a,
 )
 from rms_ot.quadtree.records import Records
+from rms_ot.quadtree.rings import join_ring, leave_ring
 from rms_ot.runtime.jit import inline_step, kernel, signed, step
 
 _WORK_PER_SLICE = 1 << 21
@@ -46,7 +47,7 @@ def _cluster_group(graph: Graph, trees: ActiveTrees, classes: Records, index: in
     An entry cluster takes the least dual of its parts and an exit cluster the greatest. The free
     cluster of B comes first, so that a source of the search keeps its node.
     """
-    nodes, family, parts, n = graph.nodes, graph.family, graph.settled, len(classes)
+    nodes, family, parts = graph.nodes, graph.family, graph.settled
     group = trees.groups[index]
     cell = trees.cells[group.cell]
     first = stop = graph.first_cluster + group.slot
@@ -72,9 +73,9 @@ def _cluster_group(graph: Graph, trees: ActiveTrees, classes: Records, index: in
             stop += 1
             nodes[cluster].kind, nodes[cluster].dual = kind, dual
             family[cluster].group, family[cluster].first_part = index, -1
-            family[cluster].is_entry = (group.start < n) == (kind == INTERNAL)
+            family[cluster].is_entry = is_point_of_a(graph, group.start) == (kind == INTERNAL)
             if kind >= 0 and (cell.depth == 0 or classes[kind].level == cell.level + 1):
-                join_ring(graph.rings, cluster, 2 * n + kind)
+                join_ring(graph.rings, cluster, class_node(graph, kind))
         elif (dual < nodes[cluster].dual) == (family[cluster].is_entry != 0):
             nodes[cluster].dual = dual
         family[part].cluster, family[part].next_part = cluster, family[cluster].first_part
@@ -93,11 +94,11 @@ def _append_edge(graph: Graph, head: int) -> None:
 def _append_internal_edges(graph: Graph, entry: int, horizon: int) -> None:
     """Join an entry cluster to each exit cluster within ``horizon`` of slack, at the net cost."""
     nodes, family = graph.nodes, graph.family
-    size, part = signed(0), signed(family[entry].first_part)
+    part = signed(family[entry].first_part)
     while part >= 0:
-        size = add_source(graph, size, part, nodes[part].dual - nodes[entry].dual, horizon)
+        add_source(graph, part, nodes[part].dual - nodes[entry].dual, horizon)
         part = family[part].next_part
-    count = dijkstra(graph, size, horizon)
+    count = dijkstra(graph, horizon)
 
     first_edge = graph.tally[0].edges
     for index in range(count):
@@ -118,10 +119,10 @@ def _append_internal_edges(graph: Graph, entry: int, horizon: int) -> None:
 
 
 @inline_step
-def _connect_group(graph: Graph, group: Records, node: int, is_a: bool, horizon: int) -> None:
+def _connect_group(graph: Graph, group: Records, node: int, horizon: int) -> None:
     """Write the edges from a group of A to its clusters, or to one of B, and the internal edges."""
     nodes, tally = graph.nodes, graph.tally[0]
-    first = graph.first_cluster + group.slot
+    first, is_a = graph.first_cluster + group.slot, is_point_of_a(graph, group.start)
     if is_a:
         nodes[node].first_edge = tally.edges
         for cluster in range(first, first + group.clusters):
@@ -159,8 +160,7 @@ def construct(
         for position in range(cell.first_group, cell.stop_group):
             index = trees.groups_by_cell[position]
             group = trees.groups[index]
-            node = graph.first_group + index
-            _connect_group(graph, group, node, group.start < len(classes), horizon)
+            _connect_group(graph, group, graph.first_group + index, horizon)
             work += group.stop - group.start
         if work + tally.relaxations > limit:
             return done + 1, 0

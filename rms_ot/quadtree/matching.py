@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Ints
-from rms_ot.quadtree.graph import FREE_A, FREE_B, Graph, join_ring, leave_ring
+from rms_ot.quadtree.graph import FREE_A, FREE_B, Graph, class_node, is_point_of_a
 from rms_ot.quadtree.records import Records, integer_record
+from rms_ot.quadtree.rings import join_ring, leave_ring
 from rms_ot.quadtree.tree import Quadtree
 from rms_ot.quadtree.wspd import representative_pair
 from rms_ot.runtime.jit import inline_step, kernel, signed
 
-# ``a`` and ``b`` are boxes, ``cost`` is d_Q, and ``size`` counts points. In a graph, class k is
-# node 2n + k, and has the dual of its points of B.
+# ``a`` and ``b`` are boxes, ``cost`` is d_Q, and ``size`` counts points.
 CLASS = integer_record("a b level cost size next", "i8")
 _UNUSED = -1  # the entry of ``first_class`` that starts the list of empty classes
 
@@ -53,22 +53,21 @@ def enrol(graph: Graph, rosters: Records, classes: Records, leaf_level: Ints, po
 
     A class's roster lists all its points of A. Its ring has points only within a sparse cell.
     """
-    n = len(classes)
     for index in range(len(points)):
         point = points[index]
         kind = graph.nodes[point].kind
-        if point < n:
-            join_ring(rosters, point, 2 * n + kind)
+        if is_point_of_a(graph, point):
+            join_ring(rosters, point, class_node(graph, kind))
         else:
-            graph.nodes[2 * n + kind].dual = graph.nodes[point].dual
+            graph.nodes[class_node(graph, kind)].dual = graph.nodes[point].dual
         if classes[kind].level <= leaf_level[point]:
-            join_ring(graph.rings, point, 2 * n + kind)
+            join_ring(graph.rings, point, class_node(graph, kind))
 
 
 @inline_step
-def _close_class(matching: Matching, rings: Records, kind: int) -> None:
+def _close_class(matching: Matching, graph: Graph, kind: int) -> None:
     classes, first_class = matching.classes, matching.first_class
-    node = 2 * len(classes) + kind
+    rings, node = graph.rings, class_node(graph, kind)
     while rings[node].next != node:
         leave_ring(rings, signed(rings[node].next))
     before = first_class[classes[kind].a]
@@ -125,14 +124,14 @@ def flip(matching: Matching, graph: Graph, rosters: Records, paths: Ints, pairs:
             leave_ring(rosters, point)
             classes[kind].size -= 1
             if classes[kind].size == 0:
-                _close_class(matching, graph.rings, kind)
+                _close_class(matching, graph, kind)
     for index in range(len(pairs)):
         a, b = nodes[paths[2 * index]], nodes[paths[2 * index + 1]]
         kind = _find_class(matching, pairs[index])
         if kind < 0:
             kind = _open_class(matching, pairs[index])
-            nodes[2 * len(classes) + kind].dual = b.dual
+            nodes[class_node(graph, kind)].dual = b.dual
         classes[kind].size += 2
         a.kind = b.kind = kind
-        b.dual = nodes[2 * len(classes) + kind].dual
+        b.dual = nodes[class_node(graph, kind)].dual
         a.dual = b.dual - classes[kind].cost

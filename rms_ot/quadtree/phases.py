@@ -12,6 +12,8 @@ from rms_ot.quadtree.active_tree import ActiveTrees, active_trees
 from rms_ot.quadtree.constants import Constants
 from rms_ot.quadtree.graph import FREE_B, UNREACHED
 from rms_ot.quadtree.matching import empty_matching, matched_pairs
+from rms_ot.quadtree.pace import Pace
+from rms_ot.quadtree.pairs import PairFinder
 from rms_ot.quadtree.structure import Structure
 from rms_ot.quadtree.tree import LEVELS, shifted_quadtree
 from rms_ot.quadtree.wspd import near_tight_pairs
@@ -27,8 +29,9 @@ class Matcher:
         self.tree, self.points = shifted_quadtree(a, b, constants, rng)
         self.matching = empty_matching(self.n, self.tree)
         self.free_dual = 0  # y of every free vertex of B, between rounds
-        self._stride = math.ceil(constants.mean_cost * 4**constants.sublevels / 2)
+        self.pace = Pace(horizon=math.ceil(constants.mean_cost * 4**constants.sublevels / 2))
         self.counts: Counter[str] = Counter()
+        self.finder = PairFinder(self.tree, 2 * self.n * constants.pairs_per_point, self.counts)
         self.caps: list[int] = []
         self.free_after_phase: list[int] = []
 
@@ -52,6 +55,12 @@ class Matcher:
         """d_Q of the matching."""
         classes = self.matching.classes
         return int(classes["cost"] @ classes["size"]) // 2
+
+    def duals(self) -> Ints:
+        """y for each point of ``a`` and then of ``b``, in the order that they were given."""
+        n, origin, duals = self.n, self.points.origin, np.empty_like(self.matching.dual)
+        duals[origin[:n]], duals[n + origin[n:]] = -self.matching.dual[:n], self.matching.dual[n:]
+        return duals
 
     def _free(self) -> Ints:
         return np.flatnonzero(self.matching.kind == FREE_B)
@@ -80,46 +89,48 @@ class Matcher:
         self.counts.update(full_cells=full_cells)
         sparse_count = "global_augmentations" if cap == math.inf else "sparse_augmentations"
         while len(free) > few and self.free_dual < cap:
-            duals_before = self.matching.dual.copy()
-            self._round(trees, cap - self.free_dual)
+            before = self.matching.dual - self.free_dual
+            self._round(trees, cap - self.free_dual, report)
             matched, free = free[self.matching.kind[free] >= 0], self._free()
             if not len(matched):
-                self._coast(self.matching.dual > duals_before, cap)
+                self._coast(self.matching.dual - self.free_dual == before, cap)
             in_full_cells = int((trees.group_of[0, matched] >= 0).sum())
             self.counts["compressed_augmentations"] += in_full_cells
             self.counts[sparse_count] += len(matched) - in_full_cells
-            report(1 - math.log1p(len(free)) / math.log1p(self.n))
 
-    def _round(self, trees: ActiveTrees, headroom: float) -> None:
+    def _round(self, trees: ActiveTrees, headroom: float, report: Callable[[float], None]) -> None:
         """Raise the free duals some way in every active cell, matching all that this allows."""
-        structure = Structure(self.tree, trees, self.matching, self.counts)
-        wanted = int(min(self._stride, headroom))
+        structure = Structure(self.finder, trees, self.matching, self.pace)
+        if self.finder.whole is not None and not len(trees.cells):
+            # The WSPD is small, so a round may as well be as long as a phase.
+            self.pace.horizon = max(self.pace.horizon, 3 * self.free_dual)
+        wanted = int(min(self.pace.horizon, headroom))
         start = self.counts["relaxations"] + self.counts["pair_tests"]
-        structure.build(wanted, 2 * self.n * self.constants.pairs_per_point)
+        structure.build(wanted)
         built = structure.work
         while len(paths := structure.hungarian_search()):
             structure.augment(paths)
+            report(self._share_done(structure.free))
         building, searching = built - start + len(structure.graph.nodes), structure.work - built
         structure.generate_duals()
-        self.free_dual += structure.horizon
+        self.free_dual += structure.window.end
+        self.pace.after_round(wanted, structure.horizon, building, searching)
         self.counts.update(rounds=1)
+        report(self._share_done(structure.free))
 
-        # A longer round saves Builds, but its searches scan more edges. Keep the two in balance.
-        if structure.horizon < wanted:
-            self._stride = structure.horizon
-        elif searching > 4 * building:
-            self._stride = max(1, 2 * self._stride // 3)
-        elif searching < 2 * building and wanted == self._stride:
-            self._stride *= 2
+    def _share_done(self, free: int) -> float:
+        """Roughly the share of the time. Each halving of the free points takes about as long."""
+        halvings = 1 - math.log1p(free) / math.log1p(self.n)
+        return min(halvings / 0.8, 1.0) ** 1.25  # the first and the very last are quicker
 
     def _coast(self, rising: Bools, cap: float) -> None:
-        """Go on raising the points that an idle round raised, while no edge from them gets tight.
+        """Go on raising what rose all through an idle round, while no edge from it gets tight.
 
         This is the same dual adjustment without a Build, and it crosses the way to an outlier in
         logarithmically many steps.
         """
-        n, dual, step = self.n, self.matching.dual, self._stride
-        while self._stride <= step <= cap - self.free_dual:
+        n, dual, step = self.n, self.matching.dual, self.pace.horizon
+        while self.pace.horizon <= step <= cap - self.free_dual:
             highest = np.concatenate(
                 [
                     np.where(rising[:n], UNREACHED, dual[:n]),

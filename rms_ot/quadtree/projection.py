@@ -1,8 +1,11 @@
 """Projecting augmenting paths from a root's associated graph to the points (section 6.8.3).
 
-A walk follows admissible edges backwards from the free points of A that the search reached. In a
-root's graph it keeps to the search's forest, and it syncs each cell as it enters. It returns a
-maximal set of disjoint paths, where the paper takes one.
+A depth-first *walk* follows admissible edges backwards from the free points of A that the search
+reached. In a root's graph it keeps to the search's forest, and it calls Sync on each cell as it
+enters. It returns a maximal set of disjoint paths, where the paper takes one.
+
+A class's *roster* lists its points of A. The walk crosses a class from a point of B to any point on
+the roster, which stands for the paper's one local edge or three.
 """
 
 from typing import NamedTuple
@@ -11,128 +14,148 @@ import numpy as np
 
 from rms_ot._arrays import Ints
 from rms_ot.quadtree.active_tree import ActiveTrees
-from rms_ot.quadtree.graph import FREE_B, UNREACHED, Bridges, Graph, adjacency
+from rms_ot.quadtree.bridges import Bridges, adjacency, member_links
+from rms_ot.quadtree.graph import (
+    FREE_B,
+    UNREACHED,
+    Graph,
+    class_node,
+    is_class,
+    is_point,
+    is_point_of_b,
+)
 from rms_ot.quadtree.records import Records, integer_record, spans
+from rms_ot.quadtree.rings import lone_rings
 from rms_ot.quadtree.search import catch_up
 from rms_ot.quadtree.sync import sync
 from rms_ot.runtime.jit import inline_step, kernel, signed
 
-# A node's edges in, and its state in the walk. ``cursor`` is the next edge or roster entry to try,
-# if ``visit`` is the current search. ``closed`` is the last search that has used it or given it up.
-STOP = integer_record("first_edge stop_edge in_root visit cursor closed")
+# A node's range of edges in, whether it is in a root's graph, and its state in the walk. ``cursor``
+# is the next edge or roster entry to try, if ``visit`` is the current search. ``closed`` is the
+# last search that has used the node or given it up.
+HEAD = integer_record("first_edge stop_edge in_root visit cursor closed")
+_NONE = -1
 
 
 class Walk(NamedTuple):
     """The residual graph on points, reversed, and the workspace of the projection."""
 
-    stops: Records
-    edges: Records
-    rosters: Records  # per class, a ring of its points of A
-    trail: Ints
+    heads: Records
+    edges_in: Records
+    rosters: Records  # rings
+    trail: Ints  # the nodes from a free point of A back to where the walk stands
     paths: Ints
 
 
-def reversed_residual_graph(
-    graph: Graph, trees: ActiveTrees, bridges: Bridges, rosters: Records
-) -> Walk:
+def reversed_residual_graph(graph: Graph, trees: ActiveTrees, bridges: Bridges) -> Walk:
     """Reverse the bridge edges, and join the groups straight to their points."""
-    n, groups = len(trees.leaf_level) // 2, trees.groups
+    groups, heads = trees.groups, np.zeros(len(graph.nodes), HEAD)
     points = spans(groups["start"], groups["stop"])
-    group = np.repeat(graph.first_group + np.arange(len(groups)), groups["stop"] - groups["start"])
-    stops = np.zeros(len(graph.nodes), STOP)
-    edges = adjacency(
-        np.concatenate([np.where(points < n, points, group), bridges.head]),
-        np.concatenate([np.where(points < n, group, points), bridges.tail]),
-        np.concatenate([np.zeros(len(points), np.int64), bridges.cost]),
-        stops,
-        room=0,
+    group = np.repeat(
+        np.arange(graph.first_group, graph.first_box), groups["stop"] - groups["start"]
     )
-    in_root, first_box = stops["in_root"], graph.first_group + len(groups)
-    in_root[: 2 * n] = trees.group_of[0] < 0
-    in_root[graph.first_group : first_box] = trees.cells["depth"][groups["cell"]] == 0
-    in_root[first_box:] = in_root[bridges.members[bridges.first_member]]
-    return Walk(stops, edges, rosters, np.empty(len(stops), np.int64), np.empty(2 * n, np.int64))
+    links = [member_links(points, group, points < graph.first_b), *bridges.links]
+    in_root = heads["in_root"]
+    in_root[: graph.first_class] = trees.group_of[0] < 0
+    in_root[graph.first_group : graph.first_box] = trees.cells["depth"][groups["cell"]] == 0
+    in_root[graph.first_box :] = in_root[bridges.members[bridges.first_member]]
+    return Walk(
+        heads=heads,
+        edges_in=adjacency(links, heads, backwards=True),
+        rosters=lone_rings(graph.first_cluster),
+        trail=np.empty(len(heads), np.int64),
+        paths=np.empty(graph.first_class, np.int64),
+    )
 
 
 @inline_step
-def _sync_down_to(graph: Graph, trees: ActiveTrees, point: int, search: int, clock: int) -> None:
-    """Bring a point's dual up to date: sync those of its cells that this search has not."""
+def _update_dual(graph: Graph, trees: ActiveTrees, node: int, search: int, clock: int) -> None:
+    """Bring a node's dual up to date. For a point, Sync those of its cells not yet synced."""
     depth = 0
-    while trees.group_of[depth, point] >= 0:
-        cell = signed(trees.groups[trees.group_of[depth, point]].cell)
+    while is_point(graph, node) and trees.group_of[depth, node] >= 0:
+        cell = signed(trees.groups[trees.group_of[depth, node]].cell)
         if trees.cells[cell].synced != search:
             trees.cells[cell].synced = search
             sync(graph, trees, cell, clock)
         depth += 1
+    catch_up(graph.nodes[node], clock)
 
 
 @inline_step
-def _candidate(graph: Graph, walk: Walk, node: int, search: int) -> int:
-    """The next node, not closed and not missed by the search, with an edge to this one; or -1.
+def _is_open(graph: Graph, walk: Walk, node: int, search: int) -> bool:
+    """Whether the walk may enter a node: it is not closed, nor in a root but outside the forest."""
+    if walk.heads[node].in_root and graph.nodes[node].distance == UNREACHED:
+        return False
+    return walk.heads[node].closed != search
 
-    A point of B is entered from its class, and a class from its points of A.
+
+@inline_step
+def _next_tail(graph: Graph, walk: Walk, node: int, search: int) -> int:
+    """The next open node with an edge to this one, if there is any.
+
+    A point of B is entered from its class, and a class from its roster.
     """
-    n, stop = len(walk.paths) // 2, walk.stops[node]
-    is_class = 2 * n <= node < 3 * n
-    if n <= node < 2 * n:
-        shared = 2 * n + graph.nodes[node].kind
-        return -1 if walk.stops[shared].closed == search else shared
-    if stop.visit != search:
-        stop.visit = search
-        stop.cursor = walk.rosters[node].next if is_class else stop.first_edge
-    while stop.cursor != (node if is_class else stop.stop_edge):
+    if is_point_of_b(graph, node):
+        its_class = class_node(graph, graph.nodes[node].kind)
+        return its_class if _is_open(graph, walk, its_class, search) else _NONE
+    head, on_roster = walk.heads[node], is_class(graph, node)
+    if head.visit != search:
+        head.visit = search
+        head.cursor = walk.rosters[node].next if on_roster else head.first_edge
+    while head.cursor != (node if on_roster else head.stop_edge):
         graph.tally[0].relaxations += 1
-        tail = stop.cursor if is_class else walk.edges[stop.cursor].node
-        missed = walk.stops[tail].in_root != 0 and graph.nodes[tail].distance == UNREACHED
-        if walk.stops[tail].closed != search and not missed:
+        tail = head.cursor if on_roster else walk.edges_in[head.cursor].node
+        if _is_open(graph, walk, tail, search):
             return tail
-        stop.cursor = walk.rosters[tail].next if is_class else stop.cursor + 1
-    return -1
+        head.cursor = walk.rosters[tail].next if on_roster else head.cursor + 1
+    return _NONE
 
 
 @inline_step
 def _is_admissible(graph: Graph, walk: Walk, tail: int, head: int) -> bool:
     """Whether the edge at the cursor of ``head`` has no slack. Local edges never have any."""
-    n = len(walk.paths) // 2
-    if n <= head < 3 * n:
+    if is_point_of_b(graph, head) or is_class(graph, head):
         return True
-    cost = walk.edges[walk.stops[head].cursor].cost
+    cost = walk.edges_in[walk.heads[head].cursor].cost
     return graph.nodes[tail].dual - graph.nodes[head].dual == cost
+
+
+@inline_step
+def _walk_back(
+    graph: Graph, trees: ActiveTrees, walk: Walk, free_a: int, search: int, clock: int
+) -> int:
+    """Lay the trail from a free point of A to one of B. Return its length, or 0 on failure."""
+    length, tail = 0, free_a
+    while True:
+        if tail == _NONE:
+            length -= 1
+        else:
+            _update_dual(graph, trees, tail, search, clock)
+            if length == 0 or _is_admissible(graph, walk, tail, walk.trail[length - 1]):
+                walk.heads[tail].closed, walk.trail[length] = search, tail
+                length += 1
+            else:
+                walk.heads[walk.trail[length - 1]].cursor += 1
+        if length == 0 or graph.nodes[walk.trail[length - 1]].kind == FREE_B:
+            return length
+        tail = _next_tail(graph, walk, walk.trail[length - 1], search)
 
 
 @kernel
 def project_paths(
-    graph: Graph, trees: ActiveTrees, walk: Walk, sinks: Ints, search: int, clock: int
-) -> tuple[int, int]:
-    """Find disjoint admissible paths to the sinks; return the points written and the paths found.
+    graph: Graph, trees: ActiveTrees, walk: Walk, free_a: Ints, search: int, clock: int
+) -> int:
+    """Write disjoint, admissible and compact augmenting paths; return how many points they have.
 
-    ``walk.paths`` gets the two ends, A first, of each non-local edge. Between two such edges a path
-    crosses one class, by one local edge or three, so it is compact; the class hides which.
+    ``walk.paths`` gets the two ends, A first, of each non-local edge.
     """
-    nodes, stops, trail, n = graph.nodes, walk.stops, walk.trail, len(walk.paths) // 2
-    written = paths = 0
-    for index in range(len(sinks)):
-        depth, tail = 0, sinks[index]
-        while True:
-            if 0 <= tail < 2 * n:
-                _sync_down_to(graph, trees, tail, search, clock)
-            if tail >= 0:
-                catch_up(nodes[tail], clock)
-            if tail < 0:
-                depth -= 1
-            elif depth == 0 or _is_admissible(graph, walk, tail, trail[depth - 1]):
-                stops[tail].closed, trail[depth] = search, tail
-                depth += 1
-            else:
-                stops[trail[depth - 1]].cursor += 1
-            if depth == 0 or nodes[trail[depth - 1]].kind == FREE_B:
-                break
-            tail = _candidate(graph, walk, trail[depth - 1], search)
-        paths += depth > 0
-        for position in range(depth):
-            if trail[position] < 2 * n:
-                walk.paths[written] = trail[position]
+    written = 0
+    for index in range(len(free_a)):
+        for position in range(_walk_back(graph, trees, walk, free_a[index], search, clock)):
+            node = walk.trail[position]
+            if is_point(graph, node):
+                walk.paths[written] = node
                 written += 1
             else:
-                stops[trail[position]].closed = 0  # only points are used up
-    return written, paths
+                walk.heads[node].closed = 0  # only points are used up
+    return written

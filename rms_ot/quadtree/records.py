@@ -1,10 +1,12 @@
 """Arrays of records, which give kernels named fields in few arguments."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from rms_ot._arrays import Ints
+from rms_ot.runtime.parallel import checkpoint
 
 # A structured array. Python reads a field as ``array["name"]``, a kernel as ``array[k].name``.
 Records = Any
@@ -21,10 +23,19 @@ def spans(start: Ints, stop: Ints) -> Ints:
     return np.arange(length.sum()) + np.repeat(stop - np.cumsum(length), length)
 
 
+def slices(count: int, size: int) -> Iterator[slice]:
+    """Cut ``range(count)`` into short runs of work, between which a solve can be stopped."""
+    for start in range(0, count, size):
+        checkpoint()
+        yield slice(start, start + size)
+
+
 def distinct(values: Ints) -> Ints:
-    """Non-negative values, sorted and without repeats: ``np.unique``, but faster when large."""
+    """The values, sorted and without repeats: ``np.unique``, but faster when large."""
     values = np.sort(values)
-    return values[np.diff(values, prepend=-1) != 0]
+    is_new = np.ones(len(values), np.bool_)
+    is_new[1:] = values[1:] != values[:-1]
+    return values[is_new]
 
 
 def runs(keys: Ints) -> tuple[Ints, Ints]:

@@ -1,52 +1,53 @@
 """The data structure of section 6, with its four operations (section 6.8)."""
 
 import math
-from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
 from rms_ot._arrays import Ints
 from rms_ot.quadtree.active_tree import ActiveTrees
+from rms_ot.quadtree.bridges import bridge_edges, unclustered_graph
 from rms_ot.quadtree.construct import construct
-from rms_ot.quadtree.graph import (
-    FAMILY,
-    FREE_A,
-    FREE_B,
-    NO_VERTEX,
-    NODE,
-    TALLY,
-    UNREACHED,
-    Bridges,
-    Graph,
-    adjacency,
-    bridge_edges,
-    lone_rings,
-    with_room,
-)
-from rms_ot.quadtree.heap import ENTRY
+from rms_ot.quadtree.graph import FREE_A, FREE_B, with_room
+from rms_ot.quadtree.lookahead import look_ahead
 from rms_ot.quadtree.matching import Matching, classify, enrol, flip
+from rms_ot.quadtree.pace import Pace
+from rms_ot.quadtree.pairs import PairFinder
 from rms_ot.quadtree.projection import project_paths, reversed_residual_graph
-from rms_ot.quadtree.records import distinct, spans
+from rms_ot.quadtree.records import distinct, slices, spans
 from rms_ot.quadtree.search import empty_forest, fell, grow, replant
 from rms_ot.quadtree.sync import sync_cells
-from rms_ot.quadtree.tree import Quadtree
-from rms_ot.quadtree.wspd import PAIR, near_tight_pairs
+from rms_ot.quadtree.wspd import PAIR
 from rms_ot.runtime.parallel import checkpoint
 
 _CELLS_PER_SLICE = 1024
+
+
+@dataclass
+class _Window:
+    """A stretch of a round's time, with a forest of its own. A round with clusters has only one."""
+
+    start: int = 0
+    end: int = 0
+    looking: int = 0  # the work of looking ahead
+    first_path: int | None = None  # all the work done when the first path was found
 
 
 class Structure:
     """A compressed feasible matching over the active trees, for one round of a phase.
 
     In a round the free vertices of B rise by ``horizon``, and no dual rises by more. An edge with
-    more slack than is left of the horizon can therefore be ignored. Work is added to ``counts``.
+    more slack than is left of the horizon can therefore be ignored.
     """
 
     def __init__(
-        self, tree: Quadtree, trees: ActiveTrees, matching: Matching, counts: Counter[str]
+        self, finder: PairFinder, trees: ActiveTrees, matching: Matching, pace: Pace
     ) -> None:
-        self.tree, self.trees, self.matching, self.counts = tree, trees, matching, counts
+        self.finder, self.tree, self.counts = finder, finder.tree, finder.counts
+        self.trees, self.matching, self.pace = trees, matching, pace
+        self.free = int((matching.kind == FREE_B).sum())
+        self.window = _Window()
         self._search = 0
 
     @property
@@ -60,105 +61,133 @@ class Structure:
         done = self.counts["relaxations"] + self.counts["pair_tests"]
         return done + int(self.graph.tally["relaxations"][0])
 
-    def build(self, horizon: int, max_pairs: float) -> None:
+    def build(self, horizon: int) -> None:
         """Build: make the associated graphs of the Q-feasible matching, from the leaves up.
 
-        The horizon is halved until it needs at most ``max_pairs`` pairs, or is 1.
+        The horizon is halved until it needs no more pairs than the limit, or is 1.
         """
         trees, matching, n = self.trees, self.matching, len(self.matching.classes)
         pairs, highest = None, matching.dual.copy()
         while pairs is None:
             self.horizon, horizon = horizon, horizon // 2
             highest[n:] = np.where(trees.leaf_level[n:] >= 0, matching.dual[n:] + self.horizon, 0)
-            limit = max_pairs if horizon else math.inf
-            pairs = near_tight_pairs(self.tree, highest, limit, self.counts)
+            limit = self.finder.limit if horizon else math.inf
+            pairs = self.finder.near_tight(highest, limit)
 
-        first_group = 3 * n + int((trees.groups["stop"] - trees.groups["start"]).sum())
-        bridges = bridge_edges(self.tree, trees, pairs, first_group)
-        checkpoint()
-        self.graph = self._unclustered_graph(bridges, first_group)
-        checkpoint()
-        self.walk = reversed_residual_graph(self.graph, trees, bridges, lone_rings(3 * n))
+        bridges = bridge_edges(self.tree, trees, pairs)
+        del pairs
+        self.graph = unclustered_graph(bridges, trees.groups, matching)
+        self.walk = reversed_residual_graph(self.graph, trees, bridges)
         self.forest = empty_forest(self.graph)
         self._enrol(np.flatnonzero(matching.kind >= 0))
         trees.groups["clusters"] = trees.cells["synced"] = trees.cells["replanted"] = 0
         self._construct(np.arange(len(trees.cells)))
-        in_no_cluster = self.graph.family["cluster"] == 0
-        self._replant(np.flatnonzero((self.graph.nodes["kind"] == FREE_B) & in_no_cluster))
 
     def hungarian_search(self) -> Ints:
         """HungarianSearch, in all active cells at once: raise duals until a path is admissible.
 
         Returns the ends of the non-local edges of disjoint admissible paths, A first. There are
-        none only if the clock has reached the horizon.
+        none only if the clock has reached the horizon, or no vertex is free.
         """
         self._search += 1
-        checkpoint()
-        while not grow(self.graph, self.forest, self.horizon):
+        while self.free and self.clock < self.horizon and not len(self._reached()):
             checkpoint()
-        written, paths = project_paths(
-            self.graph, self.trees, self.walk, self._sink_points(), self._search, self.clock
+            if self.clock == self.window.end:
+                self._open_window()
+            while not grow(self.graph, self.forest):
+                checkpoint()
+            if self.clock == self.window.end and self.window.looking:
+                self._close_window()
+        written = project_paths(
+            self.graph, self.trees, self.walk, self._reached_points(), self._search, self.clock
         )
-        self.counts.update(searches=1, augmentations=paths)
+        self.window.first_path = self.window.first_path or self.work
+        self.counts["searches"] += 1
         return self.walk.paths[:written]
 
     def augment(self, paths: Ints) -> None:
         """Augment: flip the paths of the last search, and construct the affected cells again."""
         pairs, kinds = np.empty(len(paths) // 2, PAIR), np.empty(len(paths) // 2, np.int64)
         classify(self.tree, self.matching, paths, pairs, kinds)
-        groups = self.trees.group_of[:, paths]
-        affected = distinct(self.trees.groups["cell"][groups[groups >= 0]])
+        affected, clusters = self._affected(paths)
 
         # The forest must lose what is about to change while its edges are still the old ones.
-        joined = len(self.matching.kind) + kinds[kinds >= 0]
-        changed = np.concatenate([paths, joined, self._sinks(), self._piece_clusters(affected)])
+        joined = self.graph.first_class + kinds[kinds >= 0]
+        changed = np.concatenate([paths, joined, self._reached(), clusters])
         felled = fell(self.graph, self.forest, changed)
-        self.forest.state["sinks"] = 0
+        self.forest.state["free_a"] = 0
+        self.free -= int((self.graph.nodes["kind"][paths] == FREE_B).sum())
         flip(self.matching, self.graph, self.walk.rosters, paths, pairs)
         self._enrol(paths)
         self._construct(affected)
         self._replant(self.forest.queue[:felled])
         penalties = np.exp2(2 * self.tree.log_mu[pairs["level"]]).sum()
-        self.counts.update(path_edges=len(pairs), path_penalties=int(penalties))
+        self.counts["path_edges"] += len(pairs)
+        self.counts["path_penalties"] += int(penalties)
 
     def generate_duals(self) -> None:
         """GenerateDuals: sync every cell from the top, and store the Q-feasible matching."""
         cells = np.arange(len(self.trees.cells))
-        for start in range(0, len(cells), _CELLS_PER_SLICE):
-            checkpoint()
-            sync_cells(self.graph, self.trees, cells[start : start + _CELLS_PER_SLICE], self.clock)
+        for part in slices(len(cells), _CELLS_PER_SLICE):
+            sync_cells(self.graph, self.trees, cells[part], self.clock)
         points = self.graph.nodes[: len(self.matching.dual)]
         self.matching.dual[:] = points["dual"] + np.maximum(0, self.clock - points["distance"])
         self.matching.kind[:] = points["kind"]
         for name in ("relaxations", "sync_calls"):
             self.counts[name] += int(self.graph.tally[name][0])
 
-    def _sinks(self) -> Ints:
-        return self.forest.sinks[: self.forest.state["sinks"][0]]
+    def _open_window(self) -> None:
+        """Start a forest from the free vertices of B. Where there are no clusters, look ahead."""
+        graph, walk, clock = self.graph, self.walk, self.clock
+        self.window = _Window(clock, self.horizon)
+        if not len(self.trees.cells):
+            work, length = self.work, self.pace.next_window(self.horizon - clock)
+            look_ahead(graph, walk.heads, walk.edges_in, self.trees.leaf_level, clock, length)
+            self.window = _Window(clock, clock + length, self.work - work + len(graph.nodes))
+            self.counts["windows"] += 1
+        self.forest.state["end"] = self.window.end
+        in_no_cluster = graph.family["cluster"] == 0
+        self._replant(np.flatnonzero((graph.nodes["kind"] == FREE_B) & in_no_cluster))
 
-    def _sink_points(self) -> Ints:
-        """The free points of A in the vertices that the search has reached."""
-        sinks = self._sinks()
-        is_point = sinks < self.graph.first_cluster
-        groups = self.trees.groups[self.graph.family["group"][sinks[~is_point]]]
-        points = np.concatenate([sinks[is_point], spans(groups["start"], groups["stop"])])
+    def _close_window(self) -> None:
+        window = self.window
+        searching = self.work - window.first_path if window.first_path else 0
+        self.pace.after_window(window.end - window.start, window.looking, searching)
+
+    def _reached(self) -> Ints:
+        """The free vertices of A in the forest."""
+        return self.forest.free_a[: self.forest.state["free_a"][0]]
+
+    def _reached_points(self) -> Ints:
+        """The free points of A in those vertices."""
+        reached = self._reached()
+        if not len(self.trees.cells):
+            return reached
+        is_point = reached < self.graph.first_class
+        groups = self.trees.groups[self.graph.family["group"][reached[~is_point]]]
+        points = np.concatenate([reached[is_point], spans(groups["start"], groups["stop"])])
         return points[self.graph.nodes["kind"][points] == FREE_A]
 
-    def _piece_clusters(self, cells: Ints) -> Ints:
-        """The clusters of those cells that are pieces."""
+    def _affected(self, points: Ints) -> tuple[Ints, Ints]:
+        """The affected cells of a path, and the clusters of those that are pieces."""
+        if not len(self.trees.cells):
+            return points[:0], points[:0]
+        held = self.trees.group_of[:, points]
+        cells = distinct(self.trees.groups["cell"][held[held >= 0]])
         pieces = self.trees.cells[cells[self.trees.cells["depth"][cells] == 0]]
         places = spans(pieces["first_group"], pieces["stop_group"])
         groups = self.trees.groups[self.trees.groups_by_cell[places]]
-        return self.graph.first_cluster + spans(groups["slot"], groups["slot"] + groups["clusters"])
+        slots = spans(groups["slot"], groups["slot"] + groups["clusters"])
+        return cells, self.graph.first_cluster + slots
 
     def _replant(self, bare: Ints) -> None:
-        replant(self.graph, self.trees, self.forest, self.walk.stops, self.walk.edges, bare)
+        replant(self.graph, self.trees, self.forest, self.walk.heads, self.walk.edges_in, bare)
 
     def _enrol(self, points: Ints) -> None:
         enrol(self.graph, self.walk.rosters, self.matching.classes, self.trees.leaf_level, points)
 
     def _construct(self, cells: Ints) -> None:
-        self.counts.update(construct_calls=len(cells))
+        self.counts["construct_calls"] += len(cells)
         cells = cells[::-1].astype(np.int64, order="C")
         left = self.horizon - self.clock
         while len(cells):
@@ -167,35 +196,3 @@ class Structure:
             cells = cells[done:]
             if room:
                 self.graph = with_room(self.graph, room)
-
-    def _unclustered_graph(self, bridges: Bridges, first_group: int) -> Graph:
-        """The points and the bridge edges, with duals on groups and boxes that keep (C1)."""
-        groups, matching, n = self.trees.groups, self.matching, len(self.matching.classes)
-        first_box = first_group + len(groups)
-        nodes = np.zeros(first_box + len(bridges.is_a), NODE)
-        nodes["distance"], nodes["kind"] = UNREACHED, NO_VERTEX
-        dual = nodes["dual"]
-        dual[: 2 * n], nodes["kind"][: 2 * n] = matching.dual, matching.kind
-        grouped = matching.dual[spans(groups["start"], groups["stop"])]
-        dual[first_group:first_box] = _extremes(grouped, groups["slot"], groups["start"] < n)
-        dual[first_box:] = _extremes(dual[bridges.members], bridges.first_member, bridges.is_a)
-
-        edges = adjacency(bridges.tail, bridges.head, bridges.cost, nodes, room=16 * len(groups))
-        tally = np.zeros(1, TALLY)
-        tally["edges"] = len(bridges.tail)
-        return Graph(
-            nodes=nodes,
-            family=np.zeros(len(nodes), FAMILY),
-            rings=lone_rings(len(nodes)),
-            edges=edges,
-            heap=np.empty(len(nodes) + 1, ENTRY),
-            settled=np.empty(len(nodes), np.int64),
-            tally=tally,
-            first_cluster=3 * n,
-            first_group=first_group,
-        )
-
-
-def _extremes(duals: Ints, starts: Ints, is_a: Ints) -> Ints:
-    """The least dual in each stretch of A, and the greatest in each stretch of B."""
-    return np.where(is_a, np.minimum.reduceat(duals, starts), np.maximum.reduceat(duals, starts))

@@ -1,63 +1,50 @@
 """The input transformation (sections 3.1 and 7): from real points to a small integer lattice."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._problem import Plan, Problem
 from rms_ot.quadtree.constants import Constants
 
 # (A1) With coordinates below this, costs and duals fit in 64 bits and Morton codes in 60.
 MAX_EXTENT = 2**28
 
 
-def zero_cost_matching(a: Floats, b: Floats) -> Ints | None:
-    """The matching of cost zero if the multisets are equal, which no scaling could handle."""
-    a_order, b_order = np.lexsort(a.T), np.lexsort(b.T)
-    if not np.array_equal(a[a_order], b[b_order]):
-        return None
-    partner = np.empty(len(a), np.int64)
-    partner[a_order] = b_order
-    return partner
+class Lattice(NamedTuple):
+    """Both multisets on the lattice, and the way back."""
+
+    a: Ints
+    b: Ints
+    unit: float  # the true length of one step
+    places: Floats  # where the lattice points of A and then of B truly lie
 
 
-def estimate_edge_length(problem: Problem, plan: Plan) -> float:
-    """The estimate of the optimum: the root mean square edge length of a near-optimal plan."""
-    offsets = problem.x[plan.rows] - problem.y[plan.cols]
-    longest = float(np.abs(offsets).max())
-    if longest == 0.0:
-        return 1.0
-    squares = np.square(offsets / longest).sum(axis=1)
-    return longest * math.sqrt(np.average(squares, weights=plan.mass))
+def transform(a: Floats, b: Floats, edge_length: float, constants: Constants) -> Lattice:
+    """Map both multisets to the lattice, given an estimate of the optimum's RMS edge length.
 
-
-def transform(a: Floats, b: Floats, edge_length: float, constants: Constants) -> tuple[Ints, Ints]:
-    """Map both multisets to the lattice so that (A1) to (A4) hold."""
-    n = len(a)
-    unit = math.sqrt(constants.mean_cost)
+    The edge becomes ``sqrt(mean_cost)`` steps long, or as long as 64-bit costs allow.
+    """
+    n, points = len(a), np.vstack([a, b])
     extent = (MAX_EXTENT >> constants.sublevels) - 2
-    # One edge across a gap this wide would cost 16 times the whole optimum.
-    widest_gap = 4 * unit * math.sqrt(n)
-    if extent < widest_gap:
-        raise ValueError(
-            "the quadtree's lattice is too fine for 64-bit costs; raise eps or use the default "
-            'method="multiscale"'
-        )
-    axes = [
-        _scale_axis(axis, edge_length, unit, widest_gap, extent) for axis in np.vstack([a, b]).T
-    ]
+    steps = min(math.sqrt(constants.mean_cost), extent / (4 * math.sqrt(n)))
+    # One edge across a gap this wide would cost 16 times the whole of the estimate.
+    widest_gap = 4 * steps * math.sqrt(n)
+    axes = [_scale_axis(axis, edge_length, steps, widest_gap, extent) for axis in points.T]
     scaled = np.column_stack(axes) + 1
-    return _round_to_parity(scaled[:n], 0), _round_to_parity(scaled[n:], 1)
+    rounded = np.vstack([_round_to_parity(scaled[:n], 0), _round_to_parity(scaled[n:], 1)])
+    unit = edge_length / steps
+    return Lattice(rounded[:n], rounded[n:], unit, points + (rounded - scaled) * unit)
 
 
 def _scale_axis(
-    values: Floats, edge_length: float, unit: float, widest_gap: float, extent: int
+    values: Floats, edge_length: float, steps: float, widest_gap: float, extent: int
 ) -> Floats:
-    """(A1, A3) Scale ``edge_length`` to ``unit``, and narrow the gaps that no good edge crosses."""
+    """(A1, A3) Scale ``edge_length`` to ``steps``, and narrow gaps that no good edge crosses."""
     order = np.argsort(values)
     with np.errstate(over="ignore"):
-        gaps = np.minimum(np.diff(values[order]) / edge_length * unit, widest_gap)
+        gaps = np.minimum(np.diff(values[order]) / edge_length * steps, widest_gap)
     while gaps.sum() > extent:
         gaps = np.minimum(gaps, gaps.max() / 2)
     scaled = np.zeros(len(values))

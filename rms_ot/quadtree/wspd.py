@@ -5,6 +5,7 @@ is neither a subcell nor well separated from the other. ``representative_pair`` 
 for one edge; ``near_tight_pairs`` follows it for all edges whose slack is small.
 """
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -99,9 +100,15 @@ def _least_cost(tree: Quadtree, u: Records, v: Records, level: int) -> int:
     return width * width + height * height + mu * mu
 
 
+def extreme_duals(tree: Quadtree, duals: Ints) -> Ints:
+    """The smallest dual magnitude in each box of A, and the largest in each box of B."""
+    extreme = np.empty(len(tree.boxes), np.int64)
+    _bound_boxes(tree.boxes, duals, extreme)
+    return extreme
+
+
 @kernel
 def _bound_boxes(boxes: Records, duals: Ints, extreme: Ints) -> None:
-    """The smallest dual magnitude in each box of A, and the largest in each box of B."""
     for index in range(len(boxes) - 1, -1, -1):
         box = boxes[index]
         values, start, stop = extreme, box.first_child, box.stop_child
@@ -154,17 +161,23 @@ def near_tight_pairs(
 
     Given the highest duals that B can reach, these hold every edge that can become admissible.
     """
-    extreme = np.empty(len(tree.boxes), np.int64)
-    _bound_boxes(tree.boxes, duals, extreme)
+    extreme = extreme_duals(tree, duals)
     stack = np.zeros(16 * LEVELS, PAIR)
     stack[0] = ROOT_A, ROOT_B, _SAME_CELL, 0
-    found, slices, depth = np.empty(1 << 16, PAIR), [], 1
+    found, count, depth = np.empty(1 << 12, PAIR), 0, 1
     while depth:
         checkpoint()
-        depth, count, tests = _list_pairs(tree, extreme, stack, depth, found)
+        if count == len(found):
+            found = _enlarged(found, int(limit) + 1 if limit < math.inf else 2 * count)
+        depth, listed, tests = _list_pairs(tree, extreme, stack, depth, found[count:])
         counts.update(pair_tests=tests)
-        slices.append(found[:count].view(np.int64).copy())  # records copy slowly
-        limit -= count
-        if limit < 0:
+        count += listed
+        if count > limit:
             return None
-    return np.concatenate(slices).view(PAIR)
+    return found[:count]
+
+
+def _enlarged(pairs: Records, size: int) -> Records:
+    larger = np.empty(size, PAIR)
+    larger[: len(pairs)].view(np.int64)[:] = pairs.view(np.int64)  # records copy slowly
+    return larger

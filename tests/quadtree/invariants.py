@@ -18,31 +18,33 @@ def duals(structure):
     return nodes["dual"] + np.maximum(0, structure.clock - nodes["distance"])
 
 
-def clusters_of(structure, cell):
-    """Each cluster of a cell, with its points."""
-    trees, found = structure.trees, {}
-    depth = trees.cells["depth"][cell]
-    for group in trees.groups[trees.groups["cell"] == cell]:
-        for point in range(group["start"], group["stop"]):
-            found.setdefault(vertex_of(structure, point, depth), []).append(point)
+def vertices(structure):
+    """By depth and point: the cluster that holds it there; below its leaf, the point."""
+    in_cell = structure.trees.group_of >= 0
+    vertex = np.tile(np.arange(in_cell.shape[1]), (len(in_cell), 1))
+    for depth in reversed(range(len(in_cell) - 1)):
+        inside = in_cell[depth]
+        vertex[depth, inside] = structure.graph.family["cluster"][vertex[depth + 1, inside]]
+    return vertex
+
+
+def clusters_by_cell(structure):
+    """For each cell, each of its clusters with its points."""
+    trees, vertex = structure.trees, vertices(structure).tolist()
+    found = [{} for _ in trees.cells]
+    for cell, start, stop in trees.groups[["cell", "start", "stop"]].tolist():
+        layer = vertex[trees.cells["depth"][cell]]
+        for point in range(start, stop):
+            found[cell].setdefault(layer[point], []).append(point)
     return found
-
-
-def vertex_of(structure, point, depth):
-    """The cluster that holds a point in its cell at this depth; below its leaf, the point."""
-    vertex = point
-    for _ in range((structure.trees.group_of[depth:, point] >= 0).sum()):
-        vertex = structure.graph.family["cluster"][vertex]
-    return int(vertex)
 
 
 def parts_and_clusters(structure):
     """Every pair of a cluster and one of its parts, and the cell they belong to."""
-    trees, found = structure.trees, set()
-    for depth, point in np.argwhere(trees.group_of >= 0):
-        cell = trees.groups["cell"][trees.group_of[depth, point]]
-        found.add((*(vertex_of(structure, point, d) for d in (depth + 1, depth)), cell))
-    return np.array(sorted(found), np.int64).reshape(-1, 3).T
+    trees, vertex = structure.trees, vertices(structure)
+    depth, point = np.nonzero(trees.group_of >= 0)
+    cell = trees.groups["cell"][trees.group_of[depth, point]]
+    return vertex[depth + 1, point], vertex[depth, point], cell
 
 
 def assert_c2(structure, part, cluster):
@@ -96,14 +98,13 @@ class Inspector:
         assert np.array_equal(matching.dual, duals(synced)[: 2 * self.n])
 
         a, b = matched_pairs(matching)
-        self.assert_i1_i2(matching, self.matcher.free_dual + structure.clock)
+        self.assert_i1_i2(matching, *self.free_and_highest(structure))
         self.assert_j(structure, matching)
         assert (self.costs.level[a, b - self.n] <= self.level).all(), "no edge leaves its cell"
         for state in (structure, synced):
             self.assert_c1_on_bridges(state, a, b)
         net = self.costs.residual_graph(a, b)
-        for index in range(len(structure.trees.cells)):
-            clusters = clusters_of(structure, index)
+        for index, clusters in enumerate(clusters_by_cell(structure)):
             self.assert_clusters(structure, index, clusters, a, b)
             self.assert_internal_edges(structure, synced, clusters, net)
         trees = structure.trees
@@ -111,31 +112,38 @@ class Inspector:
         self.seen.update(deep=int(trees.cells["depth"].any()), mixed=len(set(in_full_root)) // 2)
         return matching
 
-    def assert_i1_i2(self, matching, free_dual):
+    def free_and_highest(self, structure):
+        """The dual of the free points of B, and the most that another may have.
+
+        They are one, as in the paper, except inside a window that was looked ahead for.
+        """
+        ahead = structure.window.end if structure.window.looking else structure.clock
+        return self.matcher.free_dual + structure.clock, self.matcher.free_dual + ahead
+
+    def assert_i1_i2(self, matching, free_dual, highest):
         n, (a, b) = self.n, matched_pairs(matching)
         y = matching.dual
         slack = self.costs.adjusted(a, b) - y[n:] + y[:n, None]
         assert (slack >= 0).all(), "I1"
         assert (slack[self.costs.local(a, b)] == 0).all(), "I1"
         assert np.array_equal(matching.kind[:n, None] == matching.kind[n:], self.costs.local(a, b))
-        assert (y >= 0).all() and (y[n:] <= free_dual).all(), "I2"
+        assert (y >= 0).all() and (y[n:] <= highest).all(), "I2"
         assert (y[matching.kind == FREE_A] == 0).all(), "I2"
         assert (y[matching.kind == FREE_B] == free_dual).all(), "I2"
 
     def assert_j(self, structure, matching):
-        y = duals(structure)[[vertex_of(structure, point, 0) for point in range(2 * self.n)]]
-        y_max = self.matcher.free_dual + structure.clock
-        assert self.floor <= y_max <= self.cap, "J"
-        assert (y >= 0).all() and (y[self.n :] <= y_max).all(), "J"
+        y = duals(structure)[vertices(structure)[0]]
+        y_max, highest = self.free_and_highest(structure)
+        assert self.floor <= y_max <= highest <= self.cap, "J"
+        assert (y >= 0).all() and (y[self.n :] <= highest).all(), "J"
         assert (y[matching.kind == FREE_B] == y_max).all(), "J"
         assert (y[matching.kind == FREE_A] == 0).all(), "J"
 
     def assert_c1_on_bridges(self, structure, a, b):
         """Each edge is a bridge, or an edge of a leaf, between the vertices just below its cell."""
         n, costs, trees = self.n, self.costs, structure.trees
-        depths = range(len(trees.group_of))
-        vertex = np.array([[vertex_of(structure, p, d) for p in range(2 * n)] for d in depths])
-        depth = np.clip(trees.piece_level + 1 - costs.level, 0, depths[-1])
+        vertex = vertices(structure)
+        depth = np.clip(trees.piece_level + 1 - costs.level, 0, len(vertex) - 1)
         head, tail = vertex[depth, np.arange(n)[:, None]], vertex[depth, np.arange(n, 2 * n)]
         y, cost = duals(structure), costs.adjusted(a, b)
         slack = cost - y[tail] + y[head]
@@ -210,13 +218,14 @@ def inspected_structure(inspector):
     """A class to stand in for ``Structure``."""
 
     class Inspected(Structure):
-        def build(self, horizon, max_pairs):
-            super().build(horizon, max_pairs)
+        def build(self, horizon):
+            super().build(horizon)
             self.state = inspector.check(self.plain())
 
         def hungarian_search(self):
             start, paths = self.clock, super().hungarian_search()
-            inspector.assert_shortest_rise(self.state, self.clock - start, self.horizon - start)
+            limit = self.horizon - start if self.free else 0
+            inspector.assert_shortest_rise(self.state, self.clock - start, limit)
             part, cluster, cell = parts_and_clusters(self)
             entered = self.trees.cells["synced"][cell] == self._search
             assert_t1_t2(self, part[entered], cluster[entered])
@@ -226,13 +235,16 @@ def inspected_structure(inspector):
             return paths
 
         def augment(self, paths):
+            inspector.seen.update(paths_in_windows=int(self.window.end < self.horizon))
             super().augment(paths)
             before, self.state = self.state, inspector.check(self.plain())
             inspector.assert_augmented(before, self.state, paths)
 
         def generate_duals(self):
             super().generate_duals()
-            inspector.assert_i1_i2(self.matching, inspector.matcher.free_dual + self.horizon)
+            assert self.clock == self.window.end == self.horizon or not self.free
+            y_max = inspector.matcher.free_dual + self.window.end
+            inspector.assert_i1_i2(self.matching, y_max, y_max)
 
         def plain(self):
             structure = Structure.__new__(Structure)

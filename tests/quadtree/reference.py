@@ -124,4 +124,4 @@ def optimum(x, y):
 
 def lattice_instance(family, n, seed, constants):
     x, y = instance(family, n, seed)
-    return transform(x, y, math.sqrt(optimum(x, y)), constants)
+    return transform(x, y, math.sqrt(optimum(x, y)), constants)[:2]

@@ -2,13 +2,15 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks.families import FAMILIES
 from rms_ot.quadtree import Constants
-from rms_ot.quadtree.transform import MAX_EXTENT, transform, zero_cost_matching
+from rms_ot.quadtree.pairs import PairFinder
+from rms_ot.quadtree.transform import MAX_EXTENT, transform
 from rms_ot.quadtree.tree import shifted_quadtree
 from rms_ot.quadtree.wspd import near_tight_pairs, representative_pair
 from tests.quadtree.reference import Costs, instance, lattice_instance, mu, optimum
@@ -31,28 +33,23 @@ def new_tree(family, constants, n=30):
 def test_the_transform_gives_a1_to_a4(family, seed):
     constants, (x, y) = Constants.practical(0.1), instance(family, 80, seed)
     length = math.sqrt(optimum(x, y))
-    a, b = transform(x, y, length, constants)
+    a, b, unit, places = transform(x, y, length, constants)
     assert 0 <= min(a.min(), b.min()) <= max(a.max(), b.max()) < MAX_EXTENT
     assert (a.sum(axis=1) % 2 == 0).all() and (b.sum(axis=1) % 2 == 1).all()
     assert abs(math.sqrt(optimum(a, b)) - math.sqrt(constants.mean_cost)) <= 2
     points = np.vstack([x, y])
     scaled = (points - points.min(axis=0)) * math.sqrt(constants.mean_cost) / length + 1
     assert np.linalg.norm(np.vstack([a, b]) - scaled, axis=1).max() <= 1 + 1e-9
+    np.testing.assert_allclose(places - places[0], (np.vstack([a, b]) - a[0]) * unit, atol=1e-12)
 
 
 @pytest.mark.parametrize("n", [50, 200_000])
 def test_the_transform_narrows_gaps_to_fit_the_lattice(n):
     x = np.random.default_rng(0).random((n, 2)) * 1e12
-    a, b = transform(x, x + 1e-2, math.sqrt(2) * 1e-2, Constants.practical(0.1))
+    constants = replace(Constants.practical(0.1), mean_cost=80)
+    a, b, *_ = transform(x, x + 1e-2, math.sqrt(2) * 1e-2, constants)
     assert max(a.max(), b.max()) < MAX_EXTENT
     assert abs(math.sqrt(np.square(a - b).sum(axis=1).mean()) - math.sqrt(80)) <= 2
-
-
-def test_only_equal_multisets_match_at_zero_cost():
-    x = np.array([[0.0, 1], [2, 3], [0, 1], [-0.0, 5]])
-    y = np.array([[0.0, 5], [0, 1], [2, 3], [0, 1]])
-    assert np.array_equal(y[zero_cost_matching(x, y)], x)
-    assert zero_cost_matching(x, y[[0, 1, 2, 2]]) is None
 
 
 @pytest.mark.parametrize("constants", CONSTANTS)
@@ -85,6 +82,18 @@ def test_listed_pairs_cover_each_near_tight_edge_once(family, constants, share):
         covered[edges] += 1
     assert covered.max() == 1 and covered[cost <= duals[n:] - duals[:n, None]].all()
     assert near_tight_pairs(tree, duals, 0, Counter()) is None
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_filtering_the_whole_list_gives_the_pairs_of_the_descent(family):
+    tree, _ = new_tree(family, CONSTANTS[0])
+    duals = np.random.default_rng(0).integers(10, size=60) + np.repeat([0, 15], 30)
+    finder = PairFinder(tree, 30 * 30, Counter())
+    finder.near_tight(duals * 1000, 0)  # too many pairs: the whole list is made
+    before = finder.counts["pair_tests"]
+    pairs = finder.near_tight(duals, math.inf)
+    assert finder.counts["pair_tests"] - before == len(finder.whole) > len(pairs) > 0
+    assert pairs.tolist() == near_tight_pairs(tree, duals, math.inf, Counter()).tolist()
 
 
 def mean_distortion(offset, constants):

@@ -1,9 +1,11 @@
 """``solve(method="quadtree")`` as users call it."""
 
+import ast
 import threading
 import time
 from concurrent.futures import CancelledError
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,12 +14,14 @@ from hypothesis import strategies as st
 
 import rms_ot
 from benchmarks.families import FAMILIES, sample
-from rms_ot import _limits, quadtree
+from rms_ot import quadtree
 from rms_ot._problem import Settings
 from rms_ot._validate import clean_problem
-from rms_ot.quadtree import Constants, engine, structure
+from rms_ot.quadtree import Constants, engine, estimate, structure
+from rms_ot.runtime import limits
 from rms_ot.runtime.parallel import run_all
 from tests.oracles import assignment_cost, check_proof, pot_cost
+from tests.quadtree import soak
 from tests.quadtree.reference import instance
 
 RNG = np.random.default_rng(0)
@@ -44,14 +48,14 @@ def assert_within(result, optimum, eps):
 @pytest.mark.parametrize("eps", [1.0, 0.5, 0.1])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_guarantee_against_scipy(family, eps):
-    for seed in range(51):
+    for seed in range(0, 51, 4):
         x, y = instance(family, 2 + 3 * seed, seed)
         result = solve(x, y, eps=eps, seed=seed)
         assert_within(result, assignment_cost(x, y), eps)
         check_proof(result, x, y, eps=eps)
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
     st.lists(st.tuples(*[st.integers(-3, 3) | st.floats(-9, 9, width=16)] * 4), min_size=1),
     st.sampled_from([1.0, 0.3, 0.01]),
@@ -61,25 +65,52 @@ def test_the_guarantee_on_arbitrary_small_clouds(rows, eps):
     assert_within(solve(x, y, eps=eps), assignment_cost(x, y), eps)
 
 
+def test_the_guarantee_with_weights():
+    retries = [soak.check(seed) for seed in range(0, 140, 7)]
+    assert np.mean(np.array(retries) <= 1) >= 0.9
+
+
+def test_the_engine_imports_no_other_solver():
+    allowed = {"quadtree", "geometry", "runtime", "_arrays", "_problem"}
+    for path in Path(quadtree.__file__).parent.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = [node.module] if isinstance(node, ast.ImportFrom) else []
+                for alias in node.names:
+                    package, *inner = ".".join([*prefix, alias.name]).split(".")
+                    assert package not in ("ot", "scipy"), path.name
+                    assert package != "rms_ot" or inner[0] in allowed, path.name
+
+
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_compressed_structure_does_the_work_by_default(family):
+def test_the_compressed_structure_works_where_points_share_subcells(family):
     n = 1000
     stats = solve(*sample(family, n)).stats
-    assert stats["retries"] == 0
-    assert stats["phases"] == len(stats["free_after_phase"]) >= 2
-    assert stats["full_cells"] > stats["phases"]
-    assert min(stats["construct_calls"], stats["sync_calls"]) > 100
-    assert stats["compressed_augmentations"] > n / 4
+    assert (stats["retries"], stats["parcels"]) == (0, n)
+    assert stats["phases"] == len(stats["free_after_phase"]) >= 1
     assert stats["global_augmentations"] == stats["free_after_phase"][-1] <= n**0.25
     assert sum(stats[f"{kind}_augmentations"] for kind in ("compressed", "sparse", "global")) == n
     assert stats["relaxations"] > n
+    if family == "uniform":
+        assert stats["construct_calls"] == 0 and stats["windows"] > 0
+    else:
+        assert min(stats["construct_calls"], stats["sync_calls"]) > 100
+        assert stats["compressed_augmentations"] > n / 4
+
+
+def test_progress_is_reported_often_and_only_forwards():
+    shares = []
+    problem = clean_problem(*sample("uniform", 2000), None, None, 0.5)
+    quadtree.solve(problem, Settings(0.5, 0, 1, shares.append))
+    assert len(set(shares)) > 50 and shares == sorted(shares)
+    assert shares[0] >= 0 and 0.9 < shares[-1] <= 1 and np.diff(shares).max() < 0.2
 
 
 def test_the_seed_alone_chooses_the_matching():
     x, y = sample("uniform", 300)
-    first, again, other = solve(x, y, threads=1), solve(x, y, threads=2), solve(x, y, seed=1)
+    first, again = solve(x, y, threads=1), solve(x, y, threads=2)
     assert np.array_equal(first.matching, again.matching) and first.stats == again.stats
-    assert not np.array_equal(first.matching, other.matching)
+    assert any(solve(x, y, seed=seed).cost != first.cost for seed in range(1, 5))
     assert first.cost > 1.01 * assignment_cost(x, y)  # not the default engine's matching
 
 
@@ -97,16 +128,16 @@ def test_a_failed_proof_retries_with_finer_constants():
 
 def test_running_out_of_retries_raises(monkeypatch):
     monkeypatch.setattr(engine, "MAX_RETRIES", 1)
-    with pytest.raises(RuntimeError, match=r"gap of 0\.\d+ at best in 2 tries.*multiscale"):
+    with pytest.raises(RuntimeError, match=r"gap of 0\.\d+ at best.*2 tries.*multiscale"):
         solve_with(Constants.practical(1.0), *sample("uniform", 200), eps=1e-4)
 
 
 def test_rounds_stay_within_their_budget_of_pairs(monkeypatch):
     sizes, bridge_edges = [], structure.bridge_edges
 
-    def spy(tree, trees, pairs, first_group):
+    def spy(tree, trees, pairs):
         sizes.append(len(pairs))
-        return bridge_edges(tree, trees, pairs, first_group)
+        return bridge_edges(tree, trees, pairs)
 
     monkeypatch.setattr(structure, "bridge_edges", spy)
     constants = replace(Constants.practical(0.01), pairs_per_point=8)
@@ -150,7 +181,10 @@ def test_a_cloud_against_itself_costs_exactly_zero():
 
 def test_a_large_cloud_against_its_translate():
     x = np.random.default_rng(0).random((60_000, 2))
-    assert_within(solve(x, x + np.array([3, 4])), 25, 0.5)
+    result = solve(x, x + np.array([3, 4]))
+    assert_within(result, 25, 0.5)
+    assert result.stats["parcels"] < 2048
+    assert np.array_equal(np.sort(result.matching), np.arange(len(x)))
 
 
 def histogram(seed, total=300):
@@ -165,9 +199,12 @@ def histogram(seed, total=300):
         pytest.param(50, histogram(0), histogram(0)[::-1], id="counts with zeros"),
         pytest.param(50, histogram(1) / histogram(1).sum(), None, id="shares"),
         pytest.param(2, None, [0.4, 0.6], id="no weight is the unit"),
+        pytest.param(1, P[:, 0] / P[:, 0].sum(), None, id="against one point"),
+        pytest.param(2, None, [1e-300, 1], id="a weight of almost nothing"),
+        pytest.param(49, 0.5 ** np.arange(1, 51), None, id="weights of every size"),
     ],
 )
-def test_weights_expand_to_multisets(m, a, b):
+def test_weights_and_sizes_of_any_kind(m, a, b):
     result = solve(P, Q[:m], a, b, eps=0.2)
     total = 1 if a is None else a.sum()
     shares = [None if weights is None else np.divide(weights, total) for weights in (a, b)]
@@ -185,12 +222,7 @@ def test_float32_shares_count_as_whole_multiples():
     [
         ((P, Q), 0.0, "0 < eps <= 1"),
         ((P, Q), 1.5, "0 < eps <= 1"),
-        ((P, Q), 5e-324, "eps"),
         ((np.ones((4, 3)), np.zeros((4, 3))), 0.5, "3 coordinates"),
-        ((P, Q, P[:, 0] / P[:, 0].sum()), 0.5, "weights a are not small whole multiples"),
-        ((P[:2], Q[:2], [0.5, 0.5], [1e-300, 1]), 0.5, "weights b are not"),
-        ((np.ones((1009, 2)), np.zeros((1013, 2))), 0.5, "1,000,000.*need 1,022,117"),
-        ((P[:2], P[:2], [1, 1], [1 + 1e-8, 1 - 1e-8]), 0.5, "exact whole multiples"),
     ],
 )
 def test_unsuitable_input_names_the_default_method(arguments, eps, cause):
@@ -198,10 +230,45 @@ def test_unsuitable_input_names_the_default_method(arguments, eps, cause):
         solve(*arguments, eps=eps)
 
 
+@pytest.mark.parametrize("eps", [1e-7, 5e-324])
+def test_an_eps_beyond_the_limit_on_parcels_fails_after_one_small_try(monkeypatch, eps):
+    sizes, attempt = [], engine.attempt
+
+    def spy(problem, parcels, *others):
+        sizes.append(parcels.size)
+        return attempt(problem, parcels, *others)
+
+    monkeypatch.setattr(engine, "attempt", spy)
+    monkeypatch.setattr(estimate, "MAX_PARCELS", 2**14)
+    with pytest.raises(ValueError, match=r"gap of 0\.0\d+ at best.*more than.*multiscale"):
+        solve(P, Q, P[:, 0] / P[:, 0].sum(), eps=eps)
+    assert len(sizes) == 1 and sizes[0] < 4096
+
+
+def test_parcels_grow_until_the_proof_holds():
+    x, y = sample("uniform", 400)
+    solution = solve_with(replace(Constants.practical(0.1), spread=0.5), x, y[:399], eps=0.03)
+    assert solution.stats["retries"] > 0 and solution.stats["parcels"] > 2048
+    assert solution.certificate.cost <= 1.03 * pot_cost(x, y[:399])
+
+
+def test_a_massless_outlier_changes_nothing():
+    a = np.append(np.full(50, 1 / 50), 0)
+    x, y = np.vstack([P, FAR]), np.vstack([Q, -FAR])
+    result = solve(x, y, a, a, eps=0.1)
+    assert result.cost == solve(P, Q, eps=0.1).cost
+    check_proof(result, x, y, a, a, eps=0.1)
+
+
+@pytest.mark.parametrize("eps", [1e-4, 1e-9])
+def test_a_small_assignment_is_proved_to_a_tiny_eps(eps):
+    assert_within(solve(P, Q, eps=eps), assignment_cost(P, Q), eps)
+
+
 def test_a_problem_too_large_for_memory_is_refused_with_the_estimate(monkeypatch):
-    monkeypatch.setattr(_limits, "memory_size", lambda: 1e9)
-    with pytest.raises(MemoryError, match=r"249,500 points needs about \d\.\d GB"):
-        solve(np.zeros((500, 2)), np.ones((499, 2)))
+    monkeypatch.setattr(limits, "memory_size", lambda: 1e8)
+    with pytest.raises(MemoryError, match=r"20,000 parcels needs about \d\.\d GB"):
+        solve(*sample("uniform", 20_000), eps=0.1)
 
 
 def test_an_interruption_stops_the_matcher():

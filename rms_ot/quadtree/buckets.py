@@ -1,0 +1,100 @@
+"""A radix heap of nodes for Dijkstra's algorithm, whose keys are integers that never go back.
+
+Keys are read in base 64. A node's *tier* is the highest digit in which its key differs from the
+current one, and its bucket there is that digit. So a bucket of tier 0 holds one key, and a higher
+bucket is spread over the tiers below when its turn comes. Each bucket is a ring.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+
+from rms_ot._arrays import Ints
+from rms_ot.quadtree.records import Records
+from rms_ot.quadtree.rings import join_ring, leave_ring
+from rms_ot.runtime.jit import inline_step, signed, step
+
+_ENTRY = np.dtype([("key", "i8"), ("next", "i4"), ("previous", "i4")])
+_BITS, _BASE, _TIERS = 6, 64, 11
+_CURRENT = _TIERS  # where ``state`` holds the current key
+
+
+class Buckets(NamedTuple):
+    """The waiting nodes. A key is at least the current one, which is 0 once none is left."""
+
+    entries: Records  # one for each bucket, and then one for each node
+    state: Ints  # for each tier, a bit for each bucket that may hold a node; then the current key
+
+
+def empty_buckets(nodes: int) -> Buckets:
+    """Buckets for nodes numbered below ``nodes``."""
+    entries = np.empty(_TIERS * _BASE + nodes, _ENTRY)
+    entries["next"] = entries["previous"] = np.arange(len(entries), dtype=np.int32)
+    return Buckets(entries, np.zeros(_TIERS + 1, np.int64))
+
+
+@inline_step
+def _file(buckets: Buckets, entry: int, key: int) -> None:
+    tier = (63 - leading_zeros((key ^ buckets.state[_CURRENT]) | 1)) // _BITS
+    digit = key >> _BITS * tier & _BASE - 1
+    buckets.state[tier] |= 1 << digit
+    join_ring(buckets.entries, entry, _BASE * tier + digit)
+
+
+@inline_step
+def push(buckets: Buckets, node: int, key: int) -> None:
+    """Queue a node, unless it is queued with a lower key."""
+    entries, entry = buckets.entries, _TIERS * _BASE + node
+    if entries[entry].next != entry:
+        if entries[entry].key <= key:
+            return
+        leave_ring(entries, entry)
+    entries[entry].key = key
+    _file(buckets, entry, key)
+
+
+@step
+def advance(buckets: Buckets) -> bool:
+    """Make the least key the current one, or return false if no node waits."""
+    entries, state, tier = buckets.entries, buckets.state, signed(0)
+    while tier < _TIERS:
+        if state[tier] == 0:
+            tier += 1
+            continue
+        bucket = _BASE * tier + trailing_zeros(state[tier])
+        state[tier] &= state[tier] - 1
+        entry = signed(entries[bucket].next)
+        if entry == bucket:
+            continue
+        least = entries[entry].key
+        while tier > 0 and entry != bucket:
+            least, entry = min(least, entries[entry].key), signed(entries[entry].next)
+        state[_CURRENT] = least
+        while tier > 0 and entries[bucket].next != bucket:
+            entry = signed(entries[bucket].next)
+            leave_ring(entries, entry)
+            _file(buckets, entry, entries[entry].key)
+        return True
+    state[_CURRENT] = 0
+    return False
+
+
+@inline_step
+def current_key(buckets: Buckets) -> int:
+    return buckets.state[_CURRENT]
+
+
+@inline_step
+def any_due(buckets: Buckets) -> bool:
+    """Whether a node has the current key. All such must be taken before the next ``advance``."""
+    bucket = current_key(buckets) & _BASE - 1
+    return buckets.entries[bucket].next != bucket
+
+
+@inline_step
+def take(buckets: Buckets) -> int:
+    """Remove and return a node that is due."""
+    entry = signed(buckets.entries[current_key(buckets) & _BASE - 1].next)
+    leave_ring(buckets.entries, entry)
+    return entry - _TIERS * _BASE

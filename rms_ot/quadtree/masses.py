@@ -1,0 +1,95 @@
+"""Weights as whole numbers, laid end to end on a line, and pouring one such line into another."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rms_ot._arrays import Bools, Floats, Ints
+from rms_ot._problem import Plan, Problem
+from rms_ot.quadtree.records import distinct
+
+_TOTAL_BITS = 61
+_ROUNDING = 2.0**-48
+
+
+class Line(NamedTuple):
+    """A cloud's mass in some order. Each stretch belongs to one point, which may have several."""
+
+    point: Ints
+    end: Ints  # the last is the total
+
+    @property
+    def mass(self) -> Ints:
+        """The length of each stretch."""
+        return np.diff(self.end, prepend=0)
+
+    def reordered(self, order: Ints) -> "Line":
+        """The same stretches in another order."""
+        return Line(self.point[order], np.cumsum(self.mass[order]))
+
+    def cut(self, places: Ints) -> "Line":
+        """The same line, with a stretch ending at each of these places too."""
+        end = distinct(np.concatenate([self.end, places]))
+        return Line(self.point[np.searchsorted(self.end, end)], end)
+
+
+def whole_masses(problem: Problem, most_copies: int) -> tuple[Ints, Ints]:
+    """Positive weights as positive integers with one total.
+
+    If the clouds expand to two multisets of at most ``most_copies`` points, then each copy weighs
+    a power of two, so that halving the mass again and again ends at the copies.
+    """
+    counts = [_whole_multiples(weights, most_copies) for weights in (problem.a, problem.b)]
+    copies = math.lcm(*(1 if count is None else int(count.sum()) for count in counts))
+    if copies > most_copies:
+        copies, counts = 1, [None, None]
+    total = copies << (_TOTAL_BITS - copies.bit_length())
+    return _shares_of(total, problem.a, counts[0]), _shares_of(total, problem.b, counts[1])
+
+
+def _shares_of(total: int, weights: Floats, counts: Ints | None) -> Ints:
+    shares = weights / math.fsum(weights) * total
+    if counts is not None:
+        exact = counts * (total // int(counts.sum()))
+        if np.allclose(exact, shares, rtol=_ROUNDING, atol=0):
+            return exact
+    masses = np.maximum(1, np.rint(shares).astype(np.int64))
+    masses[masses.argmax()] += total - masses.sum()
+    return masses
+
+
+def _whole_multiples(weights: Floats, most_copies: int) -> Ints | None:
+    """The smallest integers in proportion to the weights, if they are small enough."""
+    with np.errstate(over="ignore"):
+        counts = weights / weights.min()
+        room = (most_copies + 0.5) / counts.sum()
+    while room >= 1:
+        broken = counts[~_is_whole(counts)]
+        if not len(broken):
+            return np.rint(counts).astype(np.int64)
+        factors = np.arange(2, int(room) + 1)
+        factors = factors[_is_whole(factors * broken.min())]
+        if not len(factors):
+            break
+        counts, room = counts * factors[0], room / factors[0]
+    return None
+
+
+def _is_whole(counts: Floats) -> Bools:
+    """Allow for weights once rounded to float32, but not so much that any large count passes."""
+    return np.abs(counts - np.rint(counts)) <= np.minimum(4e-7 * counts, 1e-4)
+
+
+def pour(problem: Problem, source: Line, target: Line) -> Plan:
+    """The plan that takes each place on one line to the same place on the other."""
+    source, target = source.cut(target.end), target.cut(source.end)
+    pair = source.point * len(problem.y) + target.point
+    order = np.argsort(pair)
+    first = np.flatnonzero(np.diff(pair[order], prepend=-1))
+    rows, cols = np.divmod(pair[order[first]], len(problem.y))
+    units = np.add.reduceat(source.mass[order], first).astype(np.float64)
+    # Rounding to whole numbers has changed light points the most, so they set the true amounts.
+    a, b = problem.a[rows], problem.b[cols]
+    of_row, of_col = (units / np.bincount(ends, units)[ends] for ends in (rows, cols))
+    return Plan(rows, cols, np.where(a <= b, a * of_row, b * of_col))
