@@ -20,7 +20,7 @@ from rms_ot.runtime.jit import kernel
 
 OPTIMAL = 1  # POT's result code
 
-_TINY_PAIRS = 40 * 40
+_TINY_PAIRS = 48 * 48
 _TOLERANCE = 1e-10
 
 
@@ -66,7 +66,7 @@ def emd_c_lazy(
     arguments = a, b, coords_a, coords_b, metric, max_iter, alpha_init, beta_init
     if not (isinstance(metric, str) and metric in GROUNDS):
         return original(*arguments)
-    if len(a) * len(b) <= _TINY_PAIRS:
+    if coords_a.size * len(b) <= 2 * _TINY_PAIRS:  # POT measures each pair many times
         rows, cols, mass, _, u, v, code = answer = original(*arguments)
         plan = np.zeros((len(a), len(b)))
         plan[rows, cols] = mass

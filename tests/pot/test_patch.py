@@ -118,7 +118,7 @@ def outcome(call):
     return [result, [str(warning.message) for warning in caught]]
 
 
-@pytest.mark.parametrize("size", [5, 45])
+@pytest.mark.parametrize("size", [5, 50])
 @pytest.mark.parametrize(
     "call",
     [
@@ -133,7 +133,7 @@ def outcome(call):
     ],
 )
 def test_refused_input_behaves_as_in_pot(call, size, solves):
-    arguments = X[:size], Y[:size], M[:size, :size]
+    arguments = P[:size], Q[:size], squared(P[:size], Q[:size])
     expected = outcome(lambda: call(*arguments))
     with rms_ot.patch_pot():
         assert_same(outcome(lambda: call(*arguments)), expected, 0.0)

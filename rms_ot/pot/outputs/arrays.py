@@ -8,6 +8,8 @@ from rms_ot._arrays import Floats
 from rms_ot.pot._engine import Answer, Costs
 from rms_ot.runtime.limits import require_memory
 
+_NEGLIGIBLE_ENTRIES = 10_000  # checking so few would slow a small solve
+
 
 class ArrayOutput:
     """Converts to the dtype of a template argument.
@@ -34,6 +36,8 @@ class ArrayOutput:
     def check_dense(self, shape: tuple[int, int]) -> None:
         """Raise MemoryError if a dense plan cannot fit."""
         n, m = shape
+        if n * m < _NEGLIGIBLE_ENTRIES:
+            return
         advice = "emd2 gives the cost alone, and emd2_lazy a sparse plan, if the library has them."
         entry = self.vector(np.zeros(1)).itemsize
         require_memory(n * m * entry, f"a dense {n:,} x {m:,} plan", advice)
