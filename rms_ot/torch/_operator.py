@@ -125,7 +125,7 @@ def _shapes(
     x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None, plans: bool, *given: Any
 ) -> tuple[Tensor, ...]:
     size = _batch_size(x, y, a, b)
-    length = _plan_length(x, y, a, b) if plans else 0
+    length: Any = _plan_length(x, y, a, b) if plans else 0
     may_have_cycles = Options(*given).method == "quadtree" and not _is_assignment(x, y, a, b)
     if plans and may_have_cycles and not x.is_meta:
         length = torch.library.get_ctx().new_dynamic_size(min=2)
