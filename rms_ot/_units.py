@@ -10,6 +10,7 @@ from rms_ot._arrays import Floats
 from rms_ot._problem import Certificate, Problem, Solution
 from rms_ot._result import AccuracyWarning
 from rms_ot.runtime.jit import kernel
+from rms_ot.runtime.lanes import WIDTH, greater, greatest, load, magnitude, spread
 
 _SAFE_OCTAVES = 80  # largest costs within this many powers of two of 1 need no scaling
 _LARGEST_COST = 1e300
@@ -18,22 +19,20 @@ _SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
 
 def to_safe_units(problem: Problem) -> tuple[Problem, int]:
     """The problem with its lengths divided by ``2**exponent``, and that exponent."""
-    spread, (p, metric), dimension = (
-        _spread(problem.x, problem.y),
+    span, (p, metric), dimension = (
+        _span(problem.x, problem.y),
         problem.ground,
         problem.x.shape[1],
     )
-    if spread == 0.0:
+    if span == 0.0:
         return problem, 0
-    if p * math.log2(spread) > math.log2(_LARGEST_COST):
+    if p * math.log2(span) > math.log2(_LARGEST_COST):
         raise ValueError(
-            f"the points span {spread:.3g}, so their distances overflow at the power {p:g}; "
+            f"the points span {span:.3g}, so their distances overflow at the power {p:g}; "
             "rescale x and y"
         )
     # No two points are further apart than 2**exponent.
-    exponent = math.frexp(2.0 * spread * (dimension if metric == "cityblock" else dimension**0.5))[
-        1
-    ]
+    exponent = math.frexp(2.0 * span * (dimension if metric == "cityblock" else dimension**0.5))[1]
     if abs(exponent) * max(p, 2.0) < _SAFE_OCTAVES:
         return problem, 0
     # Scaling up could overflow a coordinate that is large but the same everywhere.
@@ -69,11 +68,15 @@ def from_safe_units(solution: Solution, problem: Problem, exponent: int) -> Solu
 
 
 @kernel
-def _spread(x: Floats, y: Floats) -> float:
+def _span(x: Floats, y: Floats) -> float:
     """The furthest that any coordinate lies from the first point's."""
-    spread = 0.0
+    dimension = x.shape[1]
+    whole, widest, rest = dimension - dimension % WIDTH, spread(0.0), 0.0
     for points in (x, y):
         for point in range(len(points)):
-            for axis in range(points.shape[1]):
-                spread = max(spread, abs(points[point, axis] - x[0, axis]))
-    return spread
+            for axis in range(0, whole, WIDTH):
+                offsets = load(points, point * dimension + axis) - load(x, axis)
+                widest = greater(magnitude(offsets), widest)
+            for axis in range(whole, dimension):
+                rest = max(rest, abs(points[point, axis] - x[0, axis]))
+    return max(rest, greatest(widest))

@@ -4,13 +4,18 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Ground, Workshop
+from rms_ot.costs.products import product_table
 from rms_ot.costs.protocol import Costs
 from rms_ot.costs.scanned import ScannedCosts
 from rms_ot.costs.searched import SearchedCosts
+from rms_ot.geometry.ground import cost_table, law_of, panels_of
 from rms_ot.geometry.kdorder import kd_order
 from rms_ot.geometry.sketches import sketch_order, sketch_points
+from rms_ot.runtime.blas import single_threaded_blas
 
 MOST_SEARCHED = 3  # coordinates; with more, a tree skips too little
+_FEWEST_PRODUCTS = 1 << 21
+_MOST_ROUNDING = 1e-10
 
 
 def ordered(points: Floats, chosen: Ints) -> tuple[Floats, Ints]:
@@ -26,6 +31,17 @@ def point_costs(x: Floats, y: Floats, ground: Ground, workshop: Workshop) -> Cos
     """The costs between clouds that are in order."""
     form = SearchedCosts if x.shape[1] <= MOST_SEARCHED else ScannedCosts
     return form(x, y, ground, workshop)
+
+
+def full_table(x: Floats, y: Floats, ground: Ground) -> tuple[Floats, float]:
+    """All costs, with each row padded to whole lanes, and a bound on their relative error."""
+    law = law_of(ground, x.shape[1])
+    if not law.is_cityblock and x.size * len(y) > _FEWEST_PRODUCTS and x.shape[1] > 32:
+        with single_threaded_blas():
+            table, rounding = product_table(x, y, law)
+        if rounding < _MOST_ROUNDING:
+            return table, rounding
+    return cost_table(x, panels_of(y), law), law.rounding
 
 
 def c_transform(

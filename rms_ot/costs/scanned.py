@@ -6,13 +6,14 @@ bounds, and each entry that could matter is computed again from differences.
 
 import threading
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats, Ints, read_only
 from rms_ot._problem import Ground, Workshop
+from rms_ot.costs.products import Factors, factor
 from rms_ot.costs.scan import Block, Exact
 from rms_ot.costs.sweep import SweptCosts
 from rms_ot.costs.window import Window
@@ -25,14 +26,6 @@ _ENTRIES_PER_BLOCK = 1 << 18
 _PRODUCTS_PER_BLOCK = 1 << 32
 _MOST_KEPT_BYTES = 1 << 30
 _FEWEST_KEPT_COORDINATES = 24  # with fewer, a block is computed as quickly as it is read
-
-
-class _Factors(NamedTuple):
-    """``left @ right`` is under the squared distances, in a unit that no distance exceeds."""
-
-    left: NDArray[Any]
-    right: NDArray[Any]
-    unit: float
 
 
 class ScannedCosts(SweptCosts):
@@ -50,7 +43,7 @@ class ScannedCosts(SweptCosts):
         self._block_rows = max(1, min(wanted, _PRODUCTS_PER_BLOCK // y.size))
         self._exact = None if self._law.is_cityblock else Exact(x, y, self._law)
         self._dtype = np.dtype("f4" if self._exact and x.shape[1] < 50_000 else "f8")
-        self._factors: _Factors | None = None
+        self._factors: Factors | None = None
         self._kept: NDArray[Any] | None = None
         self._kept_lines = np.full(len(x), -1, np.int32)
         self._kept_count, self._lock = 0, threading.Lock()
@@ -81,7 +74,7 @@ class ScannedCosts(SweptCosts):
         lines, entries = np.arange(len(rows), dtype=np.int32), self._kept
         with self._lock:
             if self._exact and self._factors is None:
-                self._factors = _factor(self._x, self._y, self._dtype)
+                self._factors = factor(self._x, self._y, self._dtype)
             if is_new := entries is not None and self._kept_lines[rows[0]] < 0:
                 self._kept_lines[rows] = self._kept_count + lines
                 self._kept_count += len(rows)
@@ -115,20 +108,3 @@ class ScannedCosts(SweptCosts):
         if self._dtype == np.float32 and challenges > rows * (64 + len(self._y) // 16):
             self._dtype, self._factors, self._kept = np.dtype(np.float64), None, None
             self._kept_lines[:], self._kept_count = -1, 0
-
-
-def _factor(x: Floats, y: Floats, dtype: np.dtype[Any]) -> _Factors:
-    """``|x|**2 + |y|**2 - 2 x.y``, with the norms lowered by more than all rounding error."""
-    sample = np.concatenate([points[:: 1 + len(points) // 32] for points in (x, y)])
-    centre, dimension = np.sort(sample, axis=0)[len(sample) // 2], x.shape[1]
-    x, y = x - centre, y - centre
-    x_norms, y_norms = (np.einsum("ij,ij->i", points, points) for points in (x, y))
-    unit = 2.0 * float(np.sqrt(max(x_norms.max(), y_norms.max()))) or 1.0
-    limits = np.finfo(dtype)
-    kept = (1.0 - (dimension + 10) * (1.05 * float(limits.eps) + 2.0**-51)) / unit**2
-    underflow = 8.0 * (dimension + 2) * float(limits.tiny)
-    left, right = np.ones((len(x), dimension + 2), dtype), np.ones((len(y), dimension + 2), dtype)
-    np.multiply(x, 1.0 / unit, out=left[:, :-2], casting="same_kind")
-    np.multiply(y, -2.0 / unit, out=right[:, :-2], casting="same_kind")
-    left[:, -2], right[:, -1] = x_norms * kept - underflow, y_norms * kept
-    return _Factors(left, right.T, unit)

@@ -5,27 +5,31 @@ and graphs. A *table* is a matrix whose rows are padded to whole lanes with any 
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.flow import dense_matching, dense_simplex
-from rms_ot.flow.arcs import Optimum
+from rms_ot.flow.arcs import Flow, Optimum
 from rms_ot.runtime.jit import inline_step, kernel
-from rms_ot.runtime.lanes import WIDTH, least, lesser, load, magnitude, spread, store, total
+from rms_ot.runtime.lanes import WIDTH, least, lesser, load, magnitude, padded, spread, store, total
 from rms_ot.runtime.sums import ROUNDING
 
 DEPTH = 8  # a descent starts from at most 2**DEPTH points a side
-_MOST_PAIRS = 320 * 320
+_MOST_PAIRS = 640 * 640
+_MOST_PAIRS_IF_LOCAL = 320 * 320
 _MOST_POINTS = 4096
+_FEWEST_HALVED = 140
 
 # Rows of the table of guesses, which has a column for each sink.
 _CHOSEN, _SHARE, _FLAT, _MEANS, _ROUND, _ROWS = range(6)
 
 
-def suits(rows: int, cols: int) -> bool:
-    """Whether a problem of this shape is best solved here."""
-    return rows * cols <= _MOST_PAIRS and rows + cols <= _MOST_POINTS
+def suits(rows: int, cols: int, is_local: bool = False) -> bool:
+    """Whether a problem of this shape is best solved here. Local costs have a quicker rival."""
+    most = _MOST_PAIRS_IF_LOCAL if is_local else _MOST_PAIRS
+    return rows * cols <= most and rows + cols <= _MOST_POINTS
 
 
 def solve(
@@ -39,10 +43,22 @@ def solve(
     guesses = np.zeros((_ROWS, table.shape[1]))
     _guess_potentials(table, a, b, guesses, guess)
     v = guesses[_CHOSEN]
-    flow = dense_matching.match(table, v) if is_matching else dense_simplex.pivot(table, a, b, v)
+    flow = _match(table, v, guess) if is_matching else dense_simplex.pivot(table, a, b, v)
     paid, u = np.empty(len(flow.rows)), np.empty(len(a))
     _complete(table, flow.rows, flow.cols, rounding, paid, u, v, len(b))
     return Optimum(flow, paid, u, v[: len(b)])
+
+
+def _match(table: Floats, v: Floats, guess: bool) -> Flow:
+    """If searches grow long, the guess was poor. A better one comes from every second point."""
+    count = len(table)
+    if flow := dense_matching.match(table, v, may_give_up=guess and count > _FEWEST_HALVED):
+        return flow
+    rows = table[::2]
+    half, ones = np.zeros((len(rows), padded(len(rows)))), np.ones(len(rows), np.int64)
+    half[:, : len(rows)] = rows[:, :count:2]
+    v[:count] = (rows[:, :count] - solve(half, ones, ones, True, 0.0).u[:, None]).min(axis=0)
+    return cast(Flow, dense_matching.match(table, v, may_give_up=False))
 
 
 @kernel

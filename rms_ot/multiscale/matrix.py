@@ -27,6 +27,7 @@ from rms_ot.runtime.parallel import run_all, threads_for
 from rms_ot.runtime.sums import accurate_dot
 
 _DUST = 2.0**-47  # weights that balance only to rounding leave up to this share of mass astray
+_MOST_SKEW = 16
 _UNDERFLOW = 2.0**-1070
 
 
@@ -51,9 +52,12 @@ def solve_matrix(problem: MatrixProblem, settings: Settings) -> tuple[Solution, 
         )
     if span.low == math.inf:
         raise _no_plan(1.0)
-    if matrix.flags.c_contiguous:
-        return _solve_rows(problem._replace(matrix=read_only(matrix)), span, settings)
-    flipped = MatrixProblem(read_only(matrix.T), b, a, is_assignment)
+    # Rows are read in memory order, unless they are so few and long that a copy pays.
+    n, m = matrix.shape
+    if n > _MOST_SKEW * m or (m <= _MOST_SKEW * n and matrix.flags.c_contiguous):
+        upright = MatrixProblem(read_only(np.ascontiguousarray(matrix)), a, b, is_assignment)
+        return _solve_rows(upright, span, settings)
+    flipped = MatrixProblem(read_only(np.ascontiguousarray(matrix.T)), b, a, is_assignment)
     ((cols, rows, mass), proof, stats), unproven = _solve_rows(flipped, span, settings)
     return Solution(Plan(rows, cols, mass), proof._replace(u=proof.v, v=proof.u), stats), unproven
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Problem, Settings, Solution, Workshop, report_to_nobody
-from rms_ot.costs.points import MOST_SEARCHED, c_transform, point_costs
+from rms_ot.costs.points import MOST_SEARCHED, c_transform, full_table, point_costs
 from rms_ot.costs.protocol import Costs
 from rms_ot.costs.sweep import SWEPT_STRIDE
 from rms_ot.flow import dense
 from rms_ot.flow.arcs import Flow, Optimum
 from rms_ot.flow.masses import as_plan, integer_masses
 from rms_ot.geometry.certificate import conclude, plan_cost
-from rms_ot.geometry.ground import cost_table, law_of, panels_of
+from rms_ot.geometry.ground import pair_costs
 from rms_ot.geometry.pyramid import Cloud
 from rms_ot.multiscale import line
 from rms_ot.multiscale.descent import Descent
@@ -35,7 +35,8 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     dimension = problem.x.shape[1]
     if dimension == 1:
         return _solution(problem, line.solve(problem, a, b, settings.threads), a, b)
-    if dense.suits(len(a), len(b)) and (solution := _solve_small(problem, a, b, settings.eps)):
+    is_small = dense.suits(len(a), len(b), dimension <= MOST_SEARCHED)
+    if is_small and (solution := _solve_small(problem, a, b, settings.eps)):
         return solution
     with single_threaded_blas() if dimension > MOST_SEARCHED else contextlib.nullcontext():
         return _solve_by_levels(problem, a, b, settings)
@@ -49,12 +50,14 @@ def _solution(problem: Problem, optimum: Optimum, a: Ints, b: Ints) -> Solution:
 
 def _solve_small(problem: Problem, a: Ints, b: Ints, eps: float) -> Solution | None:
     """Solve over all pairs; None if rounding leaves the gap unproven."""
-    law = law_of(problem.ground, problem.x.shape[1])
-    table = cost_table(problem.x, panels_of(problem.y), law)
+    x, y, ground = problem.x, problem.y, problem.ground
+    table, rounding = full_table(x, y, ground)
     for guess in (True, False):
-        optimum = dense.solve(table, a, b, problem.is_assignment, law.rounding, guess)
-        solution = _solution(problem, optimum, a, b)
-        if solution.certificate.proves(max(eps, EXACT_PRECISION)):
+        flow, paid, u, v = dense.solve(table, a, b, problem.is_assignment, rounding, guess)
+        if rounding > TIE_SHARE:
+            paid = pair_costs(x, y, flow.rows, flow.cols, ground)
+        solution = _solution(problem, Optimum(flow, paid, u, v), a, b)
+        if solution.certificate.proves(max(eps, EXACT_PRECISION + 3 * rounding)):
             return solution
     return None
 

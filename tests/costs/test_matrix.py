@@ -5,7 +5,7 @@ import math
 import numpy as np
 import ot
 import pytest
-from hypothesis import given
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
@@ -16,6 +16,7 @@ from rms_ot._validate import clean_weights
 from tests.multiscale.soak import check_matrices
 from tests.oracles import check_matrix_proof, cost_matrix
 
+pytestmark = pytest.mark.usefixtures("early_levels")
 LARGEST = np.finfo(float).max
 KINDS = {
     "squared": lambda x, y, rng: cost_matrix(x, y),
@@ -77,6 +78,7 @@ def test_any_shape_against_pot(kind, is_weighted, n, m):
     assert _cost(matrix, a, b) == pytest.approx(_pot_cost(matrix, a, b), rel=1e-9)
 
 
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.integers(0, 10**6))
 def test_adversarial_matrices(seed):
     assert check_matrices(seed, 450)

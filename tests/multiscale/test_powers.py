@@ -28,7 +28,7 @@ def _solve(*arguments, eps=0.0, **ground):
 @each_ground
 @pytest.mark.parametrize("coordinates", [1, 2, 3, 5, 33])
 @pytest.mark.parametrize("n", [4, 9, 100, 350])
-def test_equal_masses_against_scipy(n, coordinates, ground):
+def test_equal_masses_against_scipy(n, coordinates, ground, early_levels):
     x, y = gaussian_and_mixture(n, coordinates)
     result = _solve(x, y, **ground)
     assert result.cost == pytest.approx(assignment_cost(x, y, **ground), rel=1e-9)
@@ -38,7 +38,7 @@ def test_equal_masses_against_scipy(n, coordinates, ground):
 @each_ground
 @pytest.mark.parametrize("coordinates", [1, 2, 3, 5, 33])
 @pytest.mark.parametrize(("n", "m"), [(3, 17), (380, 290)])
-def test_weights_against_pot(n, m, coordinates, ground):
+def test_weights_against_pot(n, m, coordinates, ground, early_levels):
     (x, y), (a, b) = gaussian_and_mixture(n, coordinates, m), random_weights(n, m)
     a[0], b[0], a[1], b[1] = 0.0, 0.0, a[0] + a[1], b[0] + b[1]
     expected = pot_cost(x, y, a, b, **ground)
@@ -48,7 +48,7 @@ def test_weights_against_pot(n, m, coordinates, ground):
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sampled_from([check_powers, check_coordinates]))
 def test_adversarial_clouds(seed, check):
-    check(seed, 500)
+    check(seed, 800)
 
 
 def _with_outlier(points):
@@ -122,12 +122,12 @@ def test_a_long_line(p):
     assert result.gap < 1e-10
 
 
-@pytest.mark.parametrize("coordinates", [6, 300])
+@pytest.mark.parametrize(("n", "coordinates"), [(700, 6), (700, 60), (150, 300)])
 @pytest.mark.parametrize("name", ["far", "nearly equal", "tight clusters", "far apart", "binary"])
-def test_matrix_products_never_decide_the_proof(name, coordinates):
+def test_matrix_products_never_decide_the_proof(name, n, coordinates):
     rng = np.random.default_rng(0)
-    x, y = rng.normal(size=(2, 400, coordinates))
-    clusters = 1e6 * x[np.arange(400) % 3]
+    x, y = rng.normal(size=(2, n, coordinates))
+    clusters = 1e6 * x[np.arange(n) % 3]
     x, y = {
         "far": (x + 1e9, y + 1e9),
         "nearly equal": (x, rng.permutation(x + 1e-10 * y)),
