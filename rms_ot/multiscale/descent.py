@@ -14,6 +14,7 @@ from rms_ot.flow.matching import Matcher
 from rms_ot.flow.patches import PatchedSimplex
 from rms_ot.flow.simplex import Simplex
 from rms_ot.multiscale.levels import Ladder
+from rms_ot.multiscale.lipschitz import cone_potentials
 from rms_ot.multiscale.partial_cells import match_children, weigh
 from rms_ot.multiscale.pricing import (
     EXACT_PRECISION,
@@ -180,5 +181,10 @@ class Descent:
         cost = mean_over(flow, costs.of(flow.rows, flow.cols))
         # Spending a little of the allowed gap lets the searches stop high in their trees.
         slack = cost * max(TIE_SHARE, _SLACK_SHARE * min(self._settings.eps, 1.0))
+        if self._p == 1.0:  # a search of the fine sinks would meet all those on its ray
+            levels = self._ladder.at(depth), self._ladder.at(target)
+            return Outcome(
+                flow, cost, *cone_potentials(coarse, *levels, self._ladder.form, 2 * slack)
+            )
         v = self._carry_down(coarse, depth, target, slack)
         return Outcome(flow, cost, costs.least_by_row(v, slack), v)

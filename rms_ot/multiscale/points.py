@@ -2,11 +2,12 @@
 
 import contextlib
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
-from rms_ot._arrays import Floats, Ints
-from rms_ot._problem import Problem, Settings, Solution, Workshop, report_to_nobody
+from rms_ot._arrays import Bools, Floats, Ints
+from rms_ot._problem import Certificate, Problem, Settings, Solution, Workshop, report_to_nobody
 from rms_ot.costs.points import MOST_SEARCHED, c_transform, full_table, point_costs
 from rms_ot.costs.protocol import Costs
 from rms_ot.costs.sweep import SWEPT_STRIDE
@@ -68,35 +69,41 @@ def _solve_by_levels(problem: Problem, a: Ints, b: Ints, settings: Settings) -> 
     if not moving_a.any():
         zeros = (np.zeros(len(values)) for values in (staying.rows, a, b))
         return _solution(problem, Optimum(staying, *zeros), a, b)
-    flow, u, v = _descend(problem, moving_a, moving_b, settings, workshop)
+    # Some of eps is kept for the potentials of the mass that stays.
+    kept = 0.1 * min(settings.eps, 1.0) if len(staying.rows) else 0.0
+    moving = settings._replace(eps=settings.eps - kept)
+    flow, u, v = _descend(problem, moving_a, moving_b, moving, workshop)
     if len(staying.rows):
         flow = Flow(*map(np.concatenate, zip(flow, staying, strict=True)))
     plan = as_plan(problem, flow, a, b)
     cost = plan_cost(problem, plan)
-    u, v = _complete(
-        problem, u, v, len(staying.rows) > 0, TIE_SHARE * cost / problem.a.sum(), workshop
-    )
-    return Solution(plan, conclude(problem, cost, u, v), as_stats(workshop.counts))
+    slack = max(TIE_SHARE, kept / 8) * cost / problem.a.sum()
+    # Staying mass adds nothing to the bound only if the two potentials at its place cancel. A cap
+    # on ``u`` keeps a far place's rounding small, and transforming every point makes sure.
+    cap = u.max() if len(staying.rows) else np.inf
+    certificate = _certify(problem, cost, u, v, np.isinf, cap, slack, workshop)
+    if len(staying.rows) and not certificate.proves(max(settings.eps, EXACT_PRECISION)):
+        certificate = _certify(problem, cost, u, v, np.isfinite, cap, slack, workshop)
+    return Solution(plan, certificate, as_stats(workshop.counts))
 
 
-def _complete(
-    problem: Problem, u: Floats, v: Floats, any_stays: bool, slack: float, workshop: Workshop
-) -> tuple[Floats, Floats]:
-    """Give the points whose mass did not move the largest potentials that are feasible."""
-
-    def transform(queries: Floats, points: Floats, potential: Floats) -> Floats:
-        return c_transform(queries, points, potential, problem.ground, workshop, slack)
-
-    if any_stays:
-        # Full transforms make the two potentials at a place cancel, so that its mass adds nothing.
-        # The cap keeps that true, and keeps a far place's rounding small.
-        has_moved, u = np.isfinite(u), transform(problem.x, problem.y, v)
-        u = np.minimum(u, u[has_moved].max())
-        return u, transform(problem.y, problem.x, u)
-    for points, own, others, theirs in ((problem.x, u, problem.y, v), (problem.y, v, problem.x, u)):
-        if (missing := np.isinf(own)).any():
-            own[missing] = transform(points[missing], others, theirs)
-    return u, v
+def _certify(
+    problem: Problem,
+    cost: float,
+    u: Floats,
+    v: Floats,
+    needs_new: Callable[[Floats], Bools],
+    cap: float,
+    slack: float,
+    workshop: Workshop,
+) -> Certificate:
+    """Give some points the largest potentials that are feasible, in place, and conclude."""
+    x, y, ground = problem.x, problem.y, problem.ground
+    if (rows := needs_new(u)).any():
+        u[rows] = np.minimum(c_transform(x[rows], y, v, ground, workshop, slack), cap)
+    if (cols := needs_new(v)).any():
+        v[cols] = c_transform(y[cols], x, u, ground, workshop, slack)
+    return conclude(problem, cost, u, v)
 
 
 def _descend(
