@@ -16,8 +16,8 @@ from rms_ot._solve import ROUNDING_GAP, check_options, solve
 from rms_ot._validate.doubts import (
     looks_transposed,
     warn_caller,
-    warn_if_columns_differ,
     warn_if_rows_differ,
+    warn_of_labels,
 )
 from rms_ot.runtime.limits import core_count
 from rms_ot.runtime.parallel import run_all
@@ -166,7 +166,7 @@ def _warn_of_doubts(clouds: Sequence[Cloud]) -> None:
     """Say here what ``solve`` will say of likely misreadings, perhaps only to a worker's log."""
     first = next((cloud for cloud in clouds if hasattr(cloud.points, "columns")), clouds[0])
     for points, weights, name in clouds:
-        warn_if_columns_differ(first.points, points, (first.name, name))
+        warn_of_labels(first.points, points, None, None, (first.name, name))
         warn_if_rows_differ(weights, points, 0, (f"the weights of {name}", "its points"))
     shapes = [getattr(cloud.points, "shape", ()) for cloud in clouds if cloud.weights is None]
     if len(shapes) > 1 and all(len(s) == 2 and looks_transposed(shapes[0], s) for s in shapes):
