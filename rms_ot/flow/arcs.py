@@ -75,9 +75,19 @@ def scattered(items: Ints) -> Ints:
 
 def found_pairs(queries: Ints, index: Ints) -> Pairs:
     """The arcs from each query to the points that a search found for it."""
-    rows, cols = queries.repeat(index.shape[1]), index.ravel()
-    found = cols >= 0
-    return Pairs(rows, cols) if found.all() else Pairs(rows[found], cols[found])
+    rows, cols = np.empty(index.size, np.int32), np.empty(index.size, np.int32)
+    count = _list_found(queries, index, rows, cols)
+    return Pairs(rows[:count], cols[:count])
+
+
+@kernel
+def _list_found(queries: Ints, index: Ints, rows: Ints, cols: Ints) -> int:
+    count = 0
+    for query in range(len(queries)):
+        for point in index[query]:
+            if point >= 0:
+                rows[count], cols[count], count = queries[query], point, count + 1
+    return count
 
 
 def sort_pairs(parts: list[Pairs], shape: tuple[int, int]) -> tuple[Ints, Ints, Ints]:
@@ -92,8 +102,9 @@ def sort_pairs(parts: list[Pairs], shape: tuple[int, int]) -> tuple[Ints, Ints, 
         checkpoint()
         _deal(*parts.pop(), starts[1:], cols)
     starts = starts[:-1]
-    count = _drop_repeats(starts, cols, np.full(shape[1], -1, np.int32))
-    return starts, np.arange(shape[0], dtype=np.int32).repeat(np.diff(starts)), cols[:count].copy()
+    rows = np.empty(len(cols), np.int32)  # only the pages that are written take memory
+    count = _drop_repeats(starts, rows, cols, np.full(shape[1], -1, np.int32))
+    return starts, rows[:count], cols[:count].copy()
 
 
 def group_by(keys: Ints, key_count: int) -> tuple[Ints, Ints]:
@@ -130,13 +141,13 @@ def _deal(rows: Ints, cols: Ints, cursors: Ints, dealt: Ints) -> None:
 
 
 @kernel
-def _drop_repeats(starts: Ints, cols: Ints, last_row: Ints) -> int:
+def _drop_repeats(starts: Ints, rows: Ints, cols: Ints, last_row: Ints) -> int:
     """Keep each row's distinct columns, in place, and move ``starts`` to match."""
     count = low = 0
     for row in range(len(starts) - 1):
         for place in range(np.uint64(low), np.uint64(starts[row + 1])):
             col = np.uint64(cols[place])
-            cols[np.uint64(count)] = col
+            rows[np.uint64(count)], cols[np.uint64(count)] = row, col
             count += last_row[col] != row
             last_row[col] = row
         low, starts[row + 1] = starts[row + 1], count

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from rms_ot._arrays import Floats
+from rms_ot._arrays import Floats, Ints
 from rms_ot.geometry.ground import Law, pack
 from rms_ot.geometry.tree import (
     CURVE,
@@ -21,13 +21,13 @@ from rms_ot.geometry.tree import (
     LOW,
     SLOPE,
     Tree,
-    for_runs,
+    for_nodes,
     in_frame,
     leaf_row,
     offset_of,
     slot,
 )
-from rms_ot.runtime.jit import inline_step, kernel, step
+from rms_ot.runtime.jit import inline_step, kernel, signed, step
 from rms_ot.runtime.lanes import WIDTH, Lanes, least, lesser, load, spread, store, total
 from rms_ot.runtime.sums import ROUNDING
 
@@ -37,7 +37,7 @@ def fit(tree: Tree, potential: Floats, law: Law | None, threads: int = 1) -> Non
     pack(potential.reshape(-1, 1), tree.leaves, len(tree.axes))
     size = 2 * len(tree.axes) + 2
     scratch = (size + 1, size, WIDTH)
-    for_runs(tree, lambda run: _fit_nodes(tree, law, *run, np.empty(scratch)), threads)
+    for_nodes(tree, lambda nodes: _fit_nodes(tree, law, nodes, np.empty(scratch)), threads)
 
 
 @inline_step
@@ -55,15 +55,12 @@ def _lift(tree: Tree, law: Law | None, node: int, leaf: int) -> Lanes:
 
 
 @kernel
-def _fit_nodes(
-    tree: Tree, law: Law | None, first: int, start: int, stop: int, span: int, scratch: Floats
-) -> None:
-    """Fit the bowls of some nodes of one tier. Any finite slopes and curves would be valid."""
+def _fit_nodes(tree: Tree, law: Law | None, nodes: Ints, scratch: Floats) -> None:
+    """Fit the bowls of a batch of nodes. Any finite slopes and curves would be valid."""
     groups, terms = tree.groups, 1 + len(tree.axes) + _curved_axes(tree, law)
     equations = scratch[:, :, 0]
-    for index in range(start, stop):
-        node = first + index
-        low, high = index * span, min((index + 1) * span, len(tree.leaves))
+    for index in range(len(nodes)):
+        node, low, high = signed(nodes[index, 0]), signed(nodes[index, 1]), signed(nodes[index, 2])
         _gather_equations(tree, law, node, low, high, scratch)
         _solve_equations(equations, terms)
         for axis in range(len(tree.axes)):

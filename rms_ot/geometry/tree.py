@@ -8,6 +8,7 @@ the top. Node ``8 * g + lane`` has its children in group ``child[8 * g + lane]``
 ``~leaf``, holds the eight points from ``8 * leaf``.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,7 +17,7 @@ import numpy as np
 
 from rms_ot._arrays import Axes, Floats, Ints, axes_of
 from rms_ot.geometry.ground import pack
-from rms_ot.runtime.jit import inline_step, kernel, step
+from rms_ot.runtime.jit import inline_step, kernel, signed, step
 from rms_ot.runtime.lanes import (
     WIDTH,
     Lanes,
@@ -24,6 +25,7 @@ from rms_ot.runtime.lanes import (
     least,
     lesser,
     load,
+    padded,
     spread,
     total,
 )
@@ -31,7 +33,7 @@ from rms_ot.runtime.parallel import run_all
 
 # A group's fields: the floor, then these for each axis. DIRECTION takes one per coordinate.
 CENTRE, LOW, HIGH, SLOPE, CURVE, FOCUS, DIRECTION = range(7)
-_SLICE = 1 << 15  # points passed over in one kernel call
+_LEAVES_PER_BATCH = 1 << 13  # passed over in one kernel call
 
 
 class Tree(NamedTuple):
@@ -61,48 +63,42 @@ def build(points: Floats, is_upright: bool = False, threads: int = 1) -> Tree:
     """Build the tree of points that are in order. Upright frames keep the coordinate axes."""
     count, dimension = points.shape
     leaf_count = -(-count // WIDTH)
-    group_count = sum(-(-nodes // WIDTH) for _, nodes, _ in _tiers(leaf_count))
+    child, _ = _layout(leaf_count)
     fields = 1 + dimension * (DIRECTION + dimension)
-    tree = Tree(
-        axes_of(points),
-        count,
-        np.empty((leaf_count, dimension + 1, WIDTH)),
-        np.zeros(group_count * fields * WIDTH),
-        np.zeros(group_count * WIDTH, np.int32),
-    )
-    tree.groups.reshape(group_count, fields, WIDTH)[:, 0] = np.inf  # unused lanes are never entered
+    groups = np.zeros((len(child) // WIDTH, fields, WIDTH))
+    groups[:, 0] = np.inf  # unused lanes are never entered
+    leaves = np.empty((leaf_count, dimension + 1, WIDTH))
+    tree = Tree(axes_of(points), count, leaves, groups.reshape(-1), child)
     pack(points, tree.leaves, 0)
     scratch = (2, dimension, dimension)
-    for_runs(tree, lambda run: _frame_nodes(tree, *run, is_upright, np.empty(scratch)), threads)
-    for first, nodes, span in _tiers(leaf_count):
-        below = -(-(first + nodes) // WIDTH)
-        tree.child[first : first + nodes] = (
-            ~np.arange(nodes) if span == 1 else range(below, below + nodes)
-        )
+    for_nodes(tree, lambda nodes: _frame_nodes(tree, nodes, is_upright, np.empty(scratch)), threads)
     return tree
 
 
-def _tiers(leaf_count: int) -> list[tuple[int, int, int]]:
-    """From the top: each tier's first node, its number of nodes, and the leaves under each."""
+def for_nodes(tree: Tree, task: Callable[[Ints], None], threads: int) -> None:
+    """Share out all nodes in short batches. A batch's rows hold a node and its range of leaves."""
+    run_all(task, _layout(len(tree.leaves))[1], threads)
+
+
+@functools.lru_cache(maxsize=8)
+def _layout(leaf_count: int) -> tuple[Ints, list[Ints]]:
+    """The ``child`` of each node, and the batches of nodes. Both depend on the size alone."""
     span = 1
     while span * WIDTH < leaf_count:
         span *= WIDTH
-    found, first = [], 0
+    children, tiers, first = [], [], 0
     while span:
-        nodes = -(-leaf_count // span)
-        found.append((first, nodes, span))
-        first += -(-nodes // WIDTH) * WIDTH
-        span //= WIDTH
-    return found
-
-
-def for_runs(tree: Tree, task: Callable[[tuple[int, int, int, int]], None], threads: int) -> None:
-    """Share out all nodes in short runs, each as its tier's first node, start, stop and span."""
-    runs = []
-    for first, nodes, span in _tiers(len(tree.leaves)):
-        stride = max(1, _SLICE // (span * WIDTH))
-        runs += [(first, k, min(k + stride, nodes), span) for k in range(0, nodes, stride)]
-    run_all(task, runs, threads if tree.size > _SLICE // 2 else 1)
+        index = np.arange(-(-leaf_count // span), dtype=np.int32)
+        following = first + padded(len(index))
+        children.append(
+            np.resize(~index if span == 1 else following // WIDTH + index, following - first)
+        )
+        low = index * span
+        tiers.append(np.column_stack([first + index, low, np.minimum(low + span, leaf_count)]))
+        first, span = following, span // WIDTH
+    nodes = np.concatenate(tiers)
+    batch = np.cumsum(nodes[:, 2] - nodes[:, 1]) // _LEAVES_PER_BATCH
+    return np.concatenate(children), np.split(nodes, np.flatnonzero(np.diff(batch)) + 1)
 
 
 @inline_step
@@ -127,15 +123,12 @@ def in_frame(tree: Tree, node: int, leaf: int, axis: int) -> Lanes:
 
 
 @kernel
-def _frame_nodes(
-    tree: Tree, first: int, start: int, stop: int, span: int, is_upright: bool, scratch: Floats
-) -> None:
-    """Set the centre, axes and box of some nodes of one tier."""
+def _frame_nodes(tree: Tree, nodes: Ints, is_upright: bool, scratch: Floats) -> None:
+    """Set the centre, axes and box of a batch of nodes."""
     groups, dimension = tree.groups, len(tree.axes)
     scatter, directions = scratch[0], scratch[1]
-    for index in range(start, stop):
-        node = first + index
-        low, high = index * span, min((index + 1) * span, len(tree.leaves))
+    for index in range(len(nodes)):
+        node, low, high = signed(nodes[index, 0]), signed(nodes[index, 1]), signed(nodes[index, 2])
         for axis in range(dimension):
             sums = spread(0.0)
             for leaf in range(low, high):

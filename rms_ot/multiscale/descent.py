@@ -95,8 +95,8 @@ class Descent:
         solver = self._solver(costs, flow, u, v, tolerance)
         outcome = solve_level(solver, costs, parts, tolerance, self._goal(depth), self.counts)
         self._needs_neighbours |= self.counts["violations"] - violations > 400 + len(u) // 2
-        # In a matrix without structure, a coarse level's potentials are only noise.
-        self._is_guided = bool(np.std(outcome.v - carried) < 0.8 * np.std(outcome.v))
+        if not costs.is_local:  # in a matrix without structure, coarse potentials are only noise
+            self._is_guided = bool(np.std(outcome.v - carried) < 0.8 * np.std(outcome.v))
         return self._sharpen(outcome, costs, depth)
 
     def _solver(self, costs: Costs, flow: Flow, u: Floats, v: Floats, tolerance: float) -> Solver:

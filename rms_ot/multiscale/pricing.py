@@ -6,10 +6,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rms_ot._arrays import Floats
+from rms_ot._arrays import Floats, Ints
 from rms_ot.costs.protocol import Costs
-from rms_ot.flow.arcs import NOISE, Flow, Graph, Pairs, sort_pairs
+from rms_ot.flow.arcs import NOISE, Flow, Graph, Pairs, is_violated, sort_pairs
 from rms_ot.flow.simplex import Simplex
+from rms_ot.runtime.jit import kernel
 from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 
 
@@ -43,9 +44,14 @@ def mean_over(flow: Flow, values: Floats) -> float:
     return accurate_dot(flow.amount, values) / float(flow.amount.sum())
 
 
+def mean_size(costs: Costs, flow: Flow) -> float:
+    """The average, by mass, of the absolute cost of a flow's arcs."""
+    return mean_over(flow, np.abs(costs.of(flow.rows, flow.cols)))
+
+
 def tolerance_for(costs: Costs, flow: Flow) -> float:
     """The size of reduced cost that is not worth a pivot."""
-    return TIE_SHARE * mean_over(flow, np.abs(costs.of(flow.rows, flow.cols)))
+    return TIE_SHARE * mean_size(costs, flow)
 
 
 def graph_of(costs: Costs, parts: list[Pairs]) -> Graph:
@@ -74,14 +80,15 @@ def solve_level(
         solver.optimise(graph, tolerance, size // 512 if rounds == 0 and size > 30_000 else 0)
         flow, (u, v) = solver.flow(), solver.potentials()
         paid = costs.of(flow.rows, flow.cols)
-        tolerance = TIE_SHARE * mean_over(flow, np.abs(paid))
-        if not (costs.is_signed or paid.any()):
+        cost = mean_over(flow, paid)
+        tolerance = TIE_SHARE * (mean_over(flow, np.abs(paid)) if costs.is_signed else cost)
+        if cost == 0.0 and not costs.is_signed:
             return Outcome(flow, 0.0, np.zeros_like(u), np.zeros_like(v))
         feasible_u, found = costs.price(u, v, tolerance)
         rounds += 1
         counts["pricing_rounds"] += 1
-        outcome = Outcome(flow, mean_over(flow, paid), feasible_u, v)
-        violated = _count_violated(costs, found, u, v, tolerance)
+        outcome = Outcome(flow, cost, feasible_u, v)
+        violated = _count_violated(*found, costs.of(*found), u, v, tolerance)
         counts["violations"] += violated
         if violated == 0 or good_enough(outcome, violated):
             counts["arcs"] += len(graph.cost)
@@ -113,11 +120,16 @@ def _nearly_tight(costs: Costs, v: Floats, flow: Flow, tolerance: float) -> list
     return costs.candidates(v, tolerance)[2] + neighbouring(flow, costs.shape)
 
 
-def _count_violated(costs: Costs, pairs: Pairs, u: Floats, v: Floats, tolerance: float) -> int:
+@kernel
+def _count_violated(
+    rows: Ints, cols: Ints, cost: Floats, u: Floats, v: Floats, tolerance: float
+) -> int:
     """Judged by twice the solvers' margin, so that they are sure to act on what is counted."""
-    u, v = u[pairs.rows], v[pairs.cols]
-    margin = 2.0 * (tolerance + NOISE * (np.abs(u) + np.abs(v)))
-    return int(np.count_nonzero(costs.of(*pairs) - v - u < -margin))
+    count = 0
+    for arc in range(len(cost)):
+        own, theirs = u[rows[arc]], v[cols[arc]]
+        count += is_violated(0.5 * (cost[arc] - theirs - own), own, theirs, tolerance)
+    return count
 
 
 def sharpen(
@@ -131,9 +143,9 @@ def sharpen(
     worst = np.inf
     while True:
         flow = outcome.flow
-        paid = costs.of(flow.rows, flow.cols)
+        size = mean_size(costs, flow) if costs.is_signed else outcome.cost
         blur = NOISE * mean_over(flow, np.abs(outcome.u[flow.rows]) + np.abs(outcome.v[flow.cols]))
-        if blur <= precision * mean_over(flow, np.abs(paid)) or blur > worst / 4:
+        if blur <= precision * size or blur > worst / 4:
             return outcome
         worst = blur
         outcome = resume(flow, np.zeros(costs.shape[0]), costs, good_enough, counts)
