@@ -25,6 +25,19 @@ def histogram(rng, *shape):
     return weights / weights.sum(axis=0)
 
 
+class Total(torch.autograd.Function):
+    """Reads its input only where torch functions are not recorded."""
+
+    @staticmethod
+    def forward(ctx, matrix):
+        ctx.shape = matrix.shape
+        return matrix.sum()
+
+    @staticmethod
+    def backward(ctx, gradient):
+        return gradient.expand(ctx.shape)
+
+
 def as_array(value):
     if torch.is_tensor(value):
         return value.detach().to_dense().numpy()

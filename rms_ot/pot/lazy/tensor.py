@@ -108,6 +108,14 @@ class LazyTensor(LazyMatrix, Tensor):
             else:
                 Link.apply(self, partial(_refill, recipe), *ingredients(recipe))
 
+    def _require_no_stray_gradient(self) -> None:
+        """Older torch takes ``backward(inputs=[M])`` straight to C++, which misses the matrix."""
+        with torch._C.DisableTorchFunctionSubclass():
+            if self.retains_grad:
+                raise RuntimeError(
+                    "backward(inputs=...) missed this lazy matrix; use dist(..., lazy=False)"
+                )
+
     def _put_off(self, operation: Any, operand: Any, in_place: bool) -> "LazyTensor | None":
         """Record a step, or return None if it has to be done on the matrix."""
         contents, recipe, number = self._contents, self._contents.recipe, operand
@@ -156,6 +164,8 @@ class LazyTensor(LazyMatrix, Tensor):
         if _STEPS.get(name) is operator.mul and name not in _IN_PLACE:
             operands = sorted(arguments, key=lambda value: not isinstance(value, cls))
         first = operands[0] if operands else None
+        if isinstance(first, cls) and name == "grad":
+            first._require_no_stray_gradient()
         if isinstance(first, cls) and first._matrix is None:
             if name == "__repr__":
                 return first._describe(repr)

@@ -111,14 +111,11 @@ def test_every_numpy_function():
     functions = get_overridable_numpy_array_functions() | get_overridable_numpy_ufuncs()
     skipped = ("save", "load", "genfromtxt", "from", "empty")  # files, and unset memory
     uses = {
-        (
-            function.__module__ if hasattr(function, "__module__") else "",
-            function.__name__,
-            form,
-        ): use
+        (module.__name__, function.__name__, form): use
         for function in functions
-        if not function.__name__.startswith(skipped)
-        and getattr(function, "__module__", "numpy") in ("numpy", "numpy.linalg", "numpy.fft")
+        for module in (np, np.linalg, np.fft)
+        if vars(module).get(function.__name__) is function
+        and not function.__name__.startswith(skipped)
         for form, use in calls(function).items()
     }
     assert refused(uses) == set()

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 import rms_ot
 from rms_ot.pot.lazy.matrix import LazyMatrix
-from tests.pot.support import P, Q, as_array, assert_same, assignment_cost, squared
+from tests.pot.support import P, Q, Total, as_array, assert_same, assignment_cost, squared
 
 X, Y = P[:9], Q[:6]
 
@@ -107,15 +107,6 @@ def test_torch_uses_and_their_gradients(name, tracked):
 
 
 def test_custom_function_gets_gradients_from_an_unread_matrix():
-    class Total(torch.autograd.Function):
-        @staticmethod
-        def forward(ctx, matrix):
-            return matrix.sum()
-
-        @staticmethod
-        def backward(ctx, gradient):
-            return gradient.expand(len(X), len(Y))
-
     x, y = torch.tensor(X, requires_grad=True), torch.tensor(Y)
     assert torch.autograd.gradcheck(
         lambda x: Total.apply(scaled_through_alias(rms_ot.dist(x, y))), x

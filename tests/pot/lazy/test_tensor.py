@@ -3,6 +3,7 @@
 import copy
 import operator
 import warnings
+from functools import partial
 
 import numpy as np
 import ot
@@ -10,7 +11,7 @@ import pytest
 import torch
 
 import rms_ot
-from tests.pot.support import P, Q
+from tests.pot.support import P, Q, Total
 
 OTHER = torch.tensor(np.random.default_rng(1).random((5, 5)))
 EVEN = torch.full((5,), 0.2, dtype=torch.float64)
@@ -87,18 +88,6 @@ def test_operators(tracked):
     assert refused(uses, tracked) == set()
 
 
-class Total(torch.autograd.Function):
-    """Reads its input only where torch functions are not recorded."""
-
-    @staticmethod
-    def forward(ctx, matrix):
-        return matrix.sum()
-
-    @staticmethod
-    def backward(ctx, gradient):
-        return gradient.expand(5, 5)
-
-
 LOSSES = {
     "ours": lambda m: rms_ot.emd2(EVEN, EVEN, m),
     "ours, transposed": lambda m: rms_ot.emd2(EVEN, EVEN, m.T),
@@ -134,16 +123,19 @@ def test_watching_the_gradient(watch):
     assert refused(late, True) == BYPASSING
 
 
-@pytest.mark.parametrize(
-    "ask",
-    [
-        lambda value, m: torch.autograd.grad(value, m, allow_unused=True),
-        lambda value, m: [value.backward(inputs=[m]), m.grad],
-    ],
-)
-def test_asking_for_the_gradient(ask):
-    uses = {name: lambda m, f=loss: ask(f(m) + m.sum(), m) for name, loss in LOSSES.items()}
-    assert refused(uses, True) <= BYPASSING
+def test_asking_for_the_gradient():
+    def by_grad(m, loss):
+        return torch.autograd.grad(loss(m) + m.sum(), m, allow_unused=True)
+
+    def by_backward(m, loss):
+        (loss(m) + m.sum()).backward(inputs=[m])
+        return m.grad
+
+    def refusals(ask):
+        return refused({name: partial(ask, loss=loss) for name, loss in LOSSES.items()}, True)
+
+    assert refusals(by_grad) == BYPASSING
+    assert refusals(by_backward) in (BYPASSING, set(LOSSES))  # all, on older torch
 
 
 def test_a_result_that_is_gone_does_not_stop_a_hook():
