@@ -1,26 +1,37 @@
-"""The default engine beside POT: ``python -m benchmarks [--only SECTION ...] [--data FOLDER]``.
+"""Every benchmark: ``python -m benchmarks [--only SECTION ...] [--data FOLDER]``.
 
-Run it with nothing else on the machine. P(n) is the time of ``ot.dist`` plus an uncapped
-``ot.emd2`` on the same family at size n, measured in the same run.
+Run it with nothing else on the machine. P is the time of ``ot.dist`` plus an uncapped ``ot.emd2``
+on the uniform family at n = 10,000, measured in the same run.
 """
 
 import argparse
+import math
 from pathlib import Path
 
-from benchmarks import behaviour, real_data, speed
-from benchmarks.measure import print_machine
+from benchmarks import behaviour, costs, dropin, images, quadtree, reader, real_data, speed
+from benchmarks.measure import duration, print_machine, time_pot
 
-SIZES = [16, 64, 128, 256, 1000, 4000, 10_000, 100_000, 1_000_000]
+SIZES = [16, 256, 1000, 4000, 10_000, 100_000, 1_000_000]
 
 
 def main() -> None:
     sections = {
         "families": lambda: speed.exact(options.sizes, options.plot),
         "eps": lambda: speed.approximate(max(options.sizes)),
+        "weights": lambda: speed.weighted(max(options.sizes)),
         "peers": speed.against_approximations,
         "cores": speed.second_core,
         "shapes": speed.awkward_shapes,
+        "matrices": dropin.run,
+        "coordinates": lambda: costs.coordinates(options.patience),
+        "w1": lambda: costs.earth_movers(options.patience),
+        "powers": lambda: costs.other_grounds(options.patience),
+        "batch": costs.shapes_in_a_batch,
+        "line": costs.line,
+        "images": images.run,
         "data": lambda: options.data and real_data.run(options.data),
+        "quadtree": lambda: quadtree.run(options.data),
+        "reader": reader.run,
         "behaviour": behaviour.run,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -28,12 +39,19 @@ def main() -> None:
     parser.add_argument("--sizes", nargs="+", type=int, default=SIZES, help="for the families")
     parser.add_argument("--data", type=Path, help="a folder with dotmark/ and tsplib/ in it")
     parser.add_argument(
+        "--patience",
+        type=float,
+        default=math.inf,
+        help="seconds before POT is stopped, on other costs",
+    )
+    parser.add_argument(
         "--plot", type=Path, default=Path("build/time_against_n.png"), help="where to draw"
     )
     options = parser.parse_args()
     if options.data and not options.data.is_dir():
         parser.error(f"--data: {options.data} is not a folder")
     print_machine()
+    print(f"P = {duration(time_pot('uniform', 10_000)[1])}")
     for name in options.only:
         sections[name]()
 

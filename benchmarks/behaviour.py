@@ -25,9 +25,8 @@ def _first_solve(n: int, m: int, cache: str) -> float:
         f"rms_ot.solve(draw(({n}, 2)), draw(({m}, 2)))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    return timed(lambda: subprocess.run([sys.executable, "-c", code], env=environment, check=True))[
-        1
-    ]
+    command = [sys.executable, "-c", code]
+    return timed(lambda: subprocess.run(command, env=environment, check=True))[1]
 
 
 def _worst_interrupt(call: Callable[[], object], moments: tuple[float, ...]) -> float:
@@ -71,6 +70,7 @@ def run() -> None:
     cases = {
         "1,000,000 points, exact": (sample("gauss", 10**6), {}),
         "1,000,000 weighted points, exact": (weighted(rng, 10**6), {}),
+        "1,000,000 points, p = 1": (sample("gauss", 10**6), {"p": 1}),
         "10,000,000 points, eps = 0.01": (sample("gauss", 10**7), {"eps": 0.01}),
         "quadtree, 64,000 points": (sample("gauss", 64_000), {"eps": 0.5, "method": "quadtree"}),
     }

@@ -1,108 +1,88 @@
-"""The POT drop-in against POT, and the torch layer against ``solve``."""
+"""Plain matrices through the drop-in, and the torch layer: ``python -m benchmarks.dropin``."""
 
-import argparse
-import statistics
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import ot
-import torch
+from scipy.optimize import linear_sum_assignment
 
 import rms_ot
-from benchmarks.families import FAMILIES, sample
-from benchmarks.measure import duration, print_header, print_machine, print_row, timed
-from rms_ot.torch import Wasserstein2
+from benchmarks.families import sample
+from benchmarks.measure import (
+    NO_LIMIT,
+    alternated,
+    duration,
+    print_header,
+    print_machine,
+    print_row,
+    race,
+    require_agreement,
+)
+from benchmarks.problems import MATRICES, random_weights
 
-NO_LIMIT = 10**9
-
-
-def alternated(*calls: Callable[[], object], budget: float = 2.0) -> list[float]:
-    """Median times of calls made in turn, so that drift in the machine's speed hits all alike."""
-    times: list[list[float]] = [[] for _ in calls]
-    deadline = time.perf_counter() + budget
-    while len(times[0]) < 3 or time.perf_counter() < deadline:
-        for call, record in zip(calls, times, strict=True):
-            record.append(timed(call, budget=0.0)[1])
-    return [statistics.median(record) for record in times]
-
-
-def excess(seconds: float, baseline: float) -> str:
-    return f"{seconds / baseline - 1:+.1%}"
+SMALL_SHAPES = ((8, 8), (32, 32), (128, 128), (178, 154), (256, 256))
 
 
-def plain_matrices(n: int) -> None:
-    print_header(
-        f"Plain matrix, n = {n:,}", "ot.emd2", "rms_ot.emd2", "Speed-up", "Cost differs by"
-    )
-    weights = ot.unif(n)
-    for family in FAMILIES:
-        for dtype in ("float64", "float32"):
-            matrix = ot.dist(*(points.astype(dtype) for points in sample(family, n)))
-            rms_ot.emd2([], [], matrix[:500, :500].copy())
-            exact, theirs = timed(partial(ot.emd2, weights, weights, matrix, numItermax=NO_LIMIT))
-            cost, ours = timed(partial(rms_ot.emd2, weights, weights, matrix))
-            times = [duration(theirs), duration(ours), f"{theirs / ours:.1f}"]
-            print_row([f"{family}, {dtype}", *times, f"{abs(cost / exact - 1):.0e}"])
+def _calls(matrix: np.ndarray, is_weighted: bool) -> list[partial[float]]:
+    weights = random_weights(*matrix.shape) if is_weighted else map(ot.unif, matrix.shape)
+    arguments = (*weights, matrix)
+    return [partial(each.emd2, *arguments, numItermax=NO_LIMIT) for each in (rms_ot, ot)]
 
 
-def unstructured_matrices(n: int) -> None:
-    print_header("No such structure", "ot.emd2", "rms_ot.emd2", "Slower by")
-    rng = np.random.default_rng(0)
-    for size in (16, 128, 1000, n):
-        matrices = {"random": rng.random((size, size))}
-        if size != n:
-            matrices["4 coordinates"] = ot.dist(*rng.random((2, size, 4)))
-            matrices["Euclidean"] = ot.dist(*sample("uniform", size), "euclidean")
-        for name, matrix in matrices.items():
-            arguments = (ot.unif(size), ot.unif(size), matrix, 1, NO_LIMIT)
-            theirs, ours = alternated(*(partial(each.emd2, *arguments) for each in (ot, rms_ot)))
-            row = [duration(theirs), duration(ours), excess(ours, theirs)]
-            print_row([f"{name}, n = {size:,}", *row])
+def large_matrices(n: int = 4000) -> None:
+    """Each kind of matrix against POT."""
+    print_header(f"matrix, n = {n:,}", "equal masses", "random weights")
+    for name, build in MATRICES.items():
+        matrix = build(n, n)
+        print_row([name, *(race(*_calls(matrix, is_weighted)) for is_weighted in (False, True))])
 
 
-def lazy_overhead(n: int) -> None:
-    x, y = sample("uniform", n)
-    a = ot.unif(n)
-    times = alternated(
-        lambda: ot.emd2(a, a, ot.dist(x, y), numItermax=NO_LIMIT),
-        lambda: rms_ot.emd2(a, a, rms_ot.dist(x, y)),
-        lambda: rms_ot.emd2(a, a, ot.dist(x, y)),
-        lambda: rms_ot.solve(x, y, a, a),
-    )
-    print_row([f"{n:,}", *map(duration, times)])
+def small_matrices() -> None:
+    """The range, over all kinds of matrix, of how many times as long a peer takes."""
+    print_header("matrix", "POT, equal masses", "POT, random weights", "SciPy's assignment")
+    for n, m in SMALL_SHAPES:
+        ratios: list[list[float]] = [[], [], []]
+        for build in MATRICES.values():
+            matrix = build(n, m)
+            for is_weighted in (False, True):
+                calls = _calls(matrix, is_weighted)
+                require_agreement(*(call() for call in calls))
+                if n == m and not is_weighted:
+                    calls.append(partial(linear_sum_assignment, matrix))
+                ours, theirs, *scipy = alternated(*calls, budget=0.1)
+                ratios[is_weighted].append(theirs / ours)
+                ratios[2] += [seconds / ours for seconds in scipy]
+        cells = (f"{min(own):.2g}x to {max(own):.2g}x" if own else "" for own in ratios)
+        print_row([f"{n} x {m}", *cells])
 
 
-def layer_overhead(n: int) -> None:
-    print_header(f"Layer, n = {n:,}", "Time", "Added to solve")
+def layer(n: int = 1000) -> None:
+    """What the layer adds to ``solve``, and what a batch gains from a second thread."""
+    import torch
+
+    from rms_ot.torch import Wasserstein2
+
     x, y = (points.astype(np.float32) for points in sample("uniform", n))
     tensors = torch.tensor(x, requires_grad=True), torch.tensor(y)
-    batch = tensors[0].expand(8, n, 2), tensors[1]
-    layer, trainable = Wasserstein2(), Wasserstein2(differentiable=True)
+    batch, trainable = (tensors[0].expand(8, n, 2), tensors[1]), Wasserstein2(differentiable=True)
     calls = {
-        "solve": lambda: rms_ot.solve(x, y),
-        "Wasserstein2()": lambda: layer(*tensors),
-        "differentiable, with backward": lambda: trainable(*tensors).backward(),
+        "solve": partial(rms_ot.solve, x, y),
+        "the layer": partial(Wasserstein2(), *tensors),
+        "the layer, with backward": lambda: trainable(*tensors).backward(),
+        "a batch of 8, one thread": partial(Wasserstein2(threads=1), *batch),
+        "a batch of 8, two threads": partial(Wasserstein2(threads=2), *batch),
     }
-    times = dict(zip(calls, alternated(*calls.values(), budget=6.0), strict=True))
-    times["batch of 8, for each item"] = timed(lambda: layer(*batch))[1] / 8
-    for name, seconds in times.items():
-        print_row([name, duration(seconds), excess(seconds, times["solve"])])
+    print_header(f"n = {n:,}", "time")
+    for name, seconds in zip(calls, alternated(*calls.values(), budget=5.0), strict=True):
+        print_row([name, duration(seconds)])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--size", type=int, default=4000, help="side of the largest matrices")
-    size = parser.parse_args().size
-    print_machine()
-    plain_matrices(size)
-    unstructured_matrices(size)
-    print_header("n, with dist", "POT", "rms_ot, lazy", "rms_ot, plain", "solve")
-    for n in (16, 128, 1000):
-        lazy_overhead(n)
-    layer_overhead(1000)
+def run() -> None:
+    large_matrices()
+    small_matrices()
+    layer()
 
 
 if __name__ == "__main__":
-    main()
+    print_machine()
+    run()

@@ -1,11 +1,9 @@
-"""Colour distances between scikit-image's photographs, against POT's time on the uniform family.
+"""Distances between scikit-image's photographs: ``python -m benchmarks.images``."""
 
-python -m benchmarks.images [--p4000 SECONDS] [--p10000 SECONDS]
-"""
-
-import argparse
 import io
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +14,15 @@ from PIL import Image
 from skimage import color, data
 
 from benchmarks.measure import (
+    against_p,
     duration,
     in_fresh_process,
     print_header,
     print_machine,
     print_row,
-    time_pot,
     timed,
 )
-from rms_ot.image import color_distance, color_distribution, transfer_colors
+from rms_ot.image import color_distance, spatial_distance, transfer_colors
 
 Pixels = NDArray[np.uint8]
 
@@ -47,16 +45,14 @@ def save_enlarged(photograph: Pixels, path: Path) -> None:
     Image.fromarray(grainy).save(path, quality=95, subsampling=0)
 
 
-def time_distance(first: Any, second: Any) -> tuple[float, float]:
-    """The distance and its warm time, decoding included."""
-    color_distance(data.astronaut()[::2, ::2], data.coffee()[::2, ::2])
-    return timed(lambda: color_distance(first, second))
+def _time(call: Callable[..., Any], *images: Any) -> float:
+    """The warm time of a call, decoding included."""
+    call(data.astronaut()[::3, ::3], data.coffee()[::3, ::3])
+    return timed(lambda: call(*images))[1]
 
 
-def time_transfer(source: Path, reference: Path) -> float:
-    """The warm time of a colour transfer, decoding included."""
-    transfer_colors(data.astronaut()[::2, ::2], data.coffee()[::2, ::2])
-    return timed(lambda: transfer_colors(source, reference))[1]
+def _enlarged(photograph: Pixels, side: int) -> Pixels:
+    return np.asarray(Image.fromarray(photograph).resize((side, side), Image.Resampling.BICUBIC))
 
 
 def subsampled_distances(first: Pixels, second: Pixels) -> NDArray[np.float64]:
@@ -67,52 +63,63 @@ def subsampled_distances(first: Pixels, second: Pixels) -> NDArray[np.float64]:
     return np.sqrt([ot.emd2([], [], ot.dist(x, y)) for x, y in draws])
 
 
-def report(name: str, pair: tuple[Any, Any], limit: float, target: str, memory: float) -> float:
-    """Print one timed case, with its limits in seconds and megabytes, and return its distance."""
-    (distance, seconds), megabytes = in_fresh_process(time_distance, *pair)
-    colors = " and ".join(f"{len(color_distribution(image)[1]):,}" for image in pair)
-    verdict = "met" if seconds < limit and megabytes < memory else "missed"
-    measured = [f"{distance:.4f}", duration(seconds), f"{megabytes:.0f} MB"]
-    print_row([name, colors, *measured, f"{target} = {duration(limit)}", verdict])
-    return distance
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    for n in (4000, 10000):
-        parser.add_argument(f"--p{n}", type=float, help=f"P({n:,}) in seconds, if already known")
-    arguments = parser.parse_args()
-    print_machine()
-    p4000 = arguments.p4000 or time_pot("uniform", 4000)[1]
-    p10000 = arguments.p10000 or time_pot("uniform", 10000)[1]
-    print(f"P(4,000) = {duration(p4000)}, P(10,000) = {duration(p10000)}; CIELAB, eps = 0.01")
-
-    astronaut, coffee = data.astronaut(), data.coffee()
-    cases = {
-        "astronaut, coffee": ((astronaut, coffee), p4000 / 3, "P(4,000)/3"),
-        "astronaut, its JPEG": ((astronaut, resaved(astronaut)), p10000 / 5, "P(10,000)/5"),
-        "coffee, its JPEG": ((coffee, resaved(coffee)), p10000 / 5, "P(10,000)/5"),
-    }
-    print_header(
-        "Images", "Distinct colours", "Distance", "Time", "Peak memory", "Target", "Result"
-    )
-    distances = {name: report(name, *case, memory=np.inf) for name, case in cases.items()}
+def times() -> None:
+    """Each call in a process of its own, at its default eps unless it is exact."""
+    astronaut, coffee, camera = data.astronaut(), data.coffee(), data.camera()
+    exact = partial(spatial_distance, eps=0)
+    print_header("call", "images", "time", "against POT", "peak")
     with tempfile.TemporaryDirectory() as folder:
         paths = Path(folder, "astronaut.jpg"), Path(folder, "coffee.jpg")
         save_enlarged(astronaut, paths[0])
         save_enlarged(coffee, paths[1])
-        report("12-megapixel files", paths, p10000 / 5, "1,500 MB and P(10,000)/5", memory=1500)
-        seconds, megabytes = in_fresh_process(time_transfer, *paths)
-    print(f"\ntransfer_colors on the 12-megapixel files: {duration(seconds)}, {megabytes:.0f} MB")
+        large = _enlarged(astronaut, 1024), _enlarged(camera, 1024)
+        cases = [
+            ("color_distance", "astronaut, coffee", color_distance, astronaut, coffee),
+            ("the same, p = 1", "", partial(color_distance, p=1), astronaut, coffee),
+            (
+                "color_distance",
+                "astronaut, its JPEG",
+                color_distance,
+                astronaut,
+                resaved(astronaut),
+            ),
+            ("color_distance", "12-megapixel files", color_distance, *paths),
+            ("transfer_colors", "12-megapixel files", transfer_colors, *paths),
+            (
+                "spatial_distance",
+                "astronaut, its JPEG",
+                spatial_distance,
+                astronaut,
+                resaved(astronaut, 90),
+            ),
+            ("the same, exact", "astronaut, camera", exact, astronaut, camera),
+            ("the same, exact", "both enlarged to 1024²", exact, *large),
+        ]
+        for name, images, *arguments in cases:
+            seconds, megabytes = in_fresh_process(_time, *arguments)
+            print_row([name, images, duration(seconds), against_p(seconds), f"{megabytes:.0f} MB"])
 
-    print_header("Images", "Every pixel", f"{SUBSAMPLE} pixels", "Mean error", f"Worst of {DRAWS}")
-    for name, (pair, _, _) in cases.items():
-        estimates = subsampled_distances(*pair)
-        errors = np.abs(estimates / distances[name] - 1)
+
+def subsampling() -> None:
+    """The error of comparing a few pixels, as POT's users must."""
+    astronaut = data.astronaut()
+    print_header("astronaut and", "every pixel", f"{SUBSAMPLE} pixels", "mean error")
+    for name, other in (("coffee", data.coffee()), ("its JPEG", resaved(astronaut))):
+        distance, estimates = (
+            color_distance(astronaut, other),
+            subsampled_distances(astronaut, other),
+        )
         spread = f"{estimates.min():.2f} to {estimates.max():.2f}"
-        shares = [f"{errors.mean():.1%}", f"{errors.max():.1%}"]
-        print_row([name, f"{distances[name]:.2f}", spread, *shares])
+        print_row(
+            [name, f"{distance:.2f}", spread, f"{np.abs(estimates / distance - 1).mean():.1%}"]
+        )
+
+
+def run() -> None:
+    times()
+    subsampling()
 
 
 if __name__ == "__main__":
-    main()
+    print_machine()
+    run()

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 import rms_ot
-from benchmarks.measure import duration, print_header, print_row
-from benchmarks.speed import share_of_pot, time_solve
+from benchmarks.measure import against_p, duration, print_header, print_row
+from benchmarks.speed import time_solve
 from rms_ot._arrays import Floats
 from tests.oracles import check_proof
 
@@ -36,12 +36,15 @@ def _problems(folder: Path) -> Iterator[tuple[str, tuple[Floats, ...]]]:
                 yield f"{kind.name} {side}²", (grid, grid, a / a.sum(), b / b.sum())
 
 
+def _cell(arguments: tuple[Floats, ...], p: float) -> str:
+    seconds = time_solve(*arguments, p=p, budget=0.3).seconds
+    is_checked = len(arguments[0]) * len(arguments[1]) <= CHECKED_PAIRS
+    if is_checked:
+        check_proof(rms_ot.solve(*arguments, p=p), *arguments, p=p)
+    return f"{duration(seconds)}, {against_p(seconds)}{', checked' if is_checked else ''}"
+
+
 def run(folder: Path) -> None:
-    print_header("input", "time", "against POT (uniform)", "gap", "brute-force check")
+    print_header("input", "p = 2", "p = 1")
     for name, arguments in _problems(folder):
-        _, gap, seconds, _ = time_solve(*arguments)
-        checked = len(arguments[0]) * len(arguments[1]) <= CHECKED_PAIRS
-        if checked:
-            check_proof(rms_ot.solve(*arguments), *arguments)
-        against = share_of_pot(seconds, "uniform")
-        print_row([name, duration(seconds), against, f"{gap:.0e}", "passed" if checked else ""])
+        print_row([name, _cell(arguments, 2), _cell(arguments, 1)])

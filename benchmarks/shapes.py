@@ -76,6 +76,7 @@ SHAPES: dict[str, Shape] = {
     "10 against n": lambda rng, n: (rng.random((10, 2)), rng.random((n, 2))),
     "unequal sizes": lambda rng, n: (rng.random((n, 2)), rng.random((n * 7 // 10 + 1, 2))),
     "random weights": _weighted(lambda rng, n: rng.random(n)),
+    "Dirichlet weights": _weighted(lambda rng, n: rng.exponential(size=n)),
     "half the weights zero": _weighted(lambda rng, n: rng.random(n) * (np.arange(n) % 2 == 0)),
     "weights over 12 orders": _weighted(lambda rng, n: 10.0 ** rng.uniform(-12, 0, n)),
     "weights from 1e-300": _weighted(lambda rng, n: 10.0 ** rng.uniform(-300, 0, n)),

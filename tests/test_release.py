@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import torch
 
-from rms_ot.torch import Wasserstein2Metric, WassersteinMetric
+from rms_ot.torch import Wasserstein2, Wasserstein2Metric, WassersteinMetric
 
 RELEASED = Path(__file__).parent / "released"
 SIGNATURES = json.loads((RELEASED / "signatures.json").read_text())
@@ -47,3 +47,10 @@ def test_a_version_1_metric_state_loads_whole(make):
     assert (value.item(), value.dtype) == (5.0, torch.float64)
     metric.persistent(True)
     torch.testing.assert_close(dict(metric.state_dict()), dict(stored), rtol=0, atol=0)
+
+
+def test_a_layer_pickled_with_the_released_attributes_still_runs():
+    attributes = dict(eps=0.0, method="multiscale", reduction="mean", differentiable=False)
+    layer = Wasserstein2.__new__(Wasserstein2)
+    layer.__setstate__(vars(torch.nn.Module()) | attributes | {"squared": True})
+    assert layer(torch.zeros(1, 2), torch.tensor([[3.0, 4.0]])) == 25

@@ -1,5 +1,7 @@
 """The ``Wasserstein`` and ``Wasserstein2`` layers."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -118,6 +120,13 @@ class Wasserstein2(Wasserstein):
             differentiable=differentiable,
             threads=threads,
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Also takes a layer that version 0.1 pickled, alone or inside a model or a metric."""
+        if "squared" in state:
+            state = {"p": 2.0, "metric": "euclidean", "threads": None, **state}
+            state["powered"] = state.pop("squared")
+        super().__setstate__(state)
 
     @property
     def squared(self) -> bool:
