@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +14,7 @@ from rms_ot._result import AccuracyWarning, Transport
 from rms_ot._units import from_safe_units, to_safe_units
 from rms_ot._validate import clean_problem
 from rms_ot.runtime.limits import core_count
+from rms_ot.runtime.warn import warn_caller
 
 METHODS = ("multiscale", "quadtree")
 METRICS = ("euclidean", "cityblock")
@@ -116,9 +116,8 @@ def solve_points(
 
 def solve_matrix(problem: MatrixProblem, threads: int | None = None) -> Solution:
     """Private: the exact optimum for a matrix, in which ``+inf`` forbids a pair."""
-    solution, unproven = multiscale.solve_matrix(
-        problem, check_options(0.0, METHODS[0], 0, threads)
-    )
+    settings = Settings(eps=0.0, seed=0, threads=threads or core_count())
+    solution, unproven = multiscale.solve_matrix(problem, settings)
     if unproven > ROUNDING_GAP:
         _warn_of_gap(unproven)
     return solution
@@ -161,9 +160,8 @@ def _engine(method: str) -> Callable[[Problem, Settings], Solution]:
 
 
 def _warn_of_gap(gap: float) -> None:
-    warnings.warn(
+    warn_caller(
         f"float64 proves this cost only to a relative gap of {gap:.2g}: it is tiny beside the "
         "distances between the points. It may be off by that much.",
         AccuracyWarning,
-        stacklevel=4,
     )

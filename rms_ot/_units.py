@@ -1,7 +1,6 @@
 """Keeping costs within the range of float64, by scaling lengths with a power of two."""
 
 import math
-import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -11,6 +10,7 @@ from rms_ot._problem import Certificate, Problem, Solution
 from rms_ot._result import AccuracyWarning
 from rms_ot.runtime.jit import kernel
 from rms_ot.runtime.lanes import WIDTH, greater, greatest, load, magnitude, spread
+from rms_ot.runtime.warn import warn_caller
 
 _SAFE_OCTAVES = 80  # largest costs within this many powers of two of 1 need no scaling
 _LARGEST_COST = 1e300
@@ -63,7 +63,7 @@ def from_safe_units(solution: Solution, problem: Problem, exponent: int) -> Solu
         message = (
             "the cost is too small for float64 and has lost digits; rescale x and y, or lower p"
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warn_caller(message, AccuracyWarning)
     return solution._replace(certificate=certificate) if exponent else solution
 
 

@@ -50,7 +50,7 @@ def test_a_version_1_metric_state_loads_whole(make):
 
 
 def test_a_layer_pickled_with_the_released_attributes_still_runs():
-    attributes = dict(eps=0.0, method="multiscale", reduction="mean", differentiable=False)
+    attributes = {"eps": 0.0, "method": "multiscale", "reduction": "mean", "differentiable": False}
     layer = Wasserstein2.__new__(Wasserstein2)
     layer.__setstate__(vars(torch.nn.Module()) | attributes | {"squared": True})
     assert layer(torch.zeros(1, 2), torch.tensor([[3.0, 4.0]])) == 25

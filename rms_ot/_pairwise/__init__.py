@@ -1,7 +1,6 @@
 """The distance matrix of many clouds, on threads or on any executor."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -15,12 +14,12 @@ from rms_ot._result import AccuracyWarning
 from rms_ot._solve import ROUNDING_GAP, check_options, solve
 from rms_ot._validate.doubts import (
     looks_transposed,
-    warn_caller,
     warn_if_rows_differ,
     warn_of_labels,
 )
 from rms_ot.runtime.limits import core_count
 from rms_ot.runtime.parallel import run_all
+from rms_ot.runtime.warn import warn_caller
 
 
 class Bounds(NamedTuple):
@@ -181,4 +180,4 @@ def _warn_of_wide_gaps(
     if gaps[row, column] > max(eps, ROUNDING_GAP):
         name = pair_name(rows[row], columns[column])
         message = f"{name}: float64 could prove a gap of only {gaps[row, column]:.2g}"
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warn_caller(message, AccuracyWarning)

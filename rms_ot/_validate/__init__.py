@@ -5,7 +5,7 @@ Every way into the library reads its arrays here.
 
 from rms_ot._validate.arrays import clean_matrix, real_array
 from rms_ot._validate.clouds import clean_problem
-from rms_ot._validate.doubts import warn_caller, warn_if_rows_differ, warn_of_labels
+from rms_ot._validate.doubts import warn_if_rows_differ, warn_of_labels
 from rms_ot._validate.weights import Weights, clean_weights
 
 __all__ = [
@@ -14,7 +14,6 @@ __all__ = [
     "clean_problem",
     "clean_weights",
     "real_array",
-    "warn_caller",
     "warn_if_rows_differ",
     "warn_of_labels",
 ]

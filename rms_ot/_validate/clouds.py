@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from rms_ot._problem import Problem
 from rms_ot._validate.arrays import as_floats, real_array, require_finite
-from rms_ot._validate.doubts import looks_transposed, warn_caller, warn_of_labels
+from rms_ot._validate.doubts import looks_transposed, warn_of_labels
 from rms_ot._validate.weights import Weights, clean_weights
 from rms_ot.runtime.limits import require_room
+from rms_ot.runtime.warn import warn_caller
 
 
 def clean_problem(

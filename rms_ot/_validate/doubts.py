@@ -1,20 +1,11 @@
 """Warnings for input that can be solved, but is likely not what the caller meant."""
 
 import sys
-import warnings
-from types import FrameType
 from typing import Any
 
+from rms_ot.runtime.warn import warn_caller
+
 _MOST_AXES = 3  # of the clouds that people store with one row an axis
-
-
-def warn_caller(message: str) -> None:
-    """Issue a ``UserWarning`` at the line that called into this library."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("rms_ot."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def looks_transposed(first: tuple[int, ...], second: tuple[int, ...]) -> bool:

@@ -63,7 +63,7 @@ class Scratch(NamedTuple):
 
 
 class _Row(NamedTuple):
-    index: int
+    number: int
     entries: NDArray[Any]
     window: Window
     scratch: Scratch
@@ -101,11 +101,11 @@ def scan(
                 )
                 challenges += more
         for place in range(count):
-            by_row.points[row.index, place] = int(lane_value(points, place))
-            by_row.value[row.index, place] = lane_value(values, place)
-        if least(values) < u[row.index]:
+            by_row.points[row.number, place] = int(lane_value(points, place))
+            by_row.value[row.number, place] = lane_value(values, place)
+        if least(values) < u[row.number]:
             _offer_to_columns(
-                row, least(values) if u[row.index] == math.inf else u[row.index], by_col
+                row, least(values) if u[row.number] == math.inf else u[row.number], by_col
             )
     return challenges
 
@@ -165,12 +165,12 @@ def _rank_between(
     The first of equal values wins. Rows begin at scattered places, so that ties spread their arcs.
     """
     runs, challenges = len(v) // RUN, 0
-    run, limit = row.index * 1_000_003 % runs, min(high, lane_value(values, count - 1))
+    run, limit = row.number * 1_000_003 % runs, min(high, lane_value(values, count - 1))
     for _ in range(runs):
         run = run + 1 if run + 1 < runs else 0
         if below(load(row.scratch.lowest, WIDTH * run), limit):
             bits = _run_below(row, RUN * run, 0.0, v, limit)
-            turn = row.index * 37 % RUN
+            turn = row.number * 37 % RUN
             while bits:
                 later = bits & (-1 << turn)
                 lane = first_lane(later if later else bits)
@@ -178,7 +178,7 @@ def _rank_between(
                 value = _cost(row, col) - v[col]
                 if low <= value < limit:
                     values, points = rank(
-                        values, points, _exactly(exact, row.index, col, v, value), col
+                        values, points, _exactly(exact, row.number, col, v, value), col
                     )
                     limit, challenges = min(high, lane_value(values, count - 1)), challenges + 1
     return values, points, challenges
@@ -203,7 +203,7 @@ def _offer_to_columns(row: _Row, own: float, by_col: Columns) -> None:
         while bits:
             col, bits = first + first_lane(bits), bits & (bits - 1)
             values, rows = load(by_col.value, WIDTH * col), load(by_col.rows, WIDTH * col)
-            values, rows = rank(values, rows, _cost(row, col) - own, row.index)
+            values, rows = rank(values, rows, _cost(row, col) - own, row.number)
             store(by_col.value, WIDTH * col, values)
             store(by_col.rows, WIDTH * col, rows)
             by_col.limit[np.uint64(col)] = lane_value(values, WIDTH - 1)

@@ -137,7 +137,7 @@ def _descend(task: _Task, window: Window, settings: Settings, counts: Counter[st
 def _under_ceiling(task: _Task, optimum: Optimum, window: Window) -> tuple[Flow, float]:
     """The flow on uncut entries, and the share of mass on the rest, unless that is dust."""
     flow, is_cut = optimum.flow, optimum.paid >= window.ceiling
-    if not is_cut.any():
+    if not np.count_nonzero(is_cut):
         return flow, 0.0
     rows, cols, amount = (column[is_cut] for column in flow)
     share = float(amount.sum() / task.a.sum())

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from rms_ot._problem import SQUARED, Ground
-from rms_ot._validate import warn_caller
 from rms_ot.pot._delegate import for_pot, pots_own
 from rms_ot.pot._inputs import read_clouds
 from rms_ot.pot._libraries import NUMPY, SPARSE, TORCH, Library, library_of
@@ -14,6 +13,7 @@ from rms_ot.pot._untraced import untraced
 from rms_ot.pot.distances import arrays, foreign
 from rms_ot.pot.lazy.array import LazyArray
 from rms_ot.pot.lazy.recipe import Recipe
+from rms_ot.runtime.warn import warn_caller
 
 _WRAPPING_METRICS = ("minkowski", "cosine", "correlation")  # POT computes them in the points' dtype
 

@@ -15,8 +15,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from rms_ot._validate import warn_caller
 from rms_ot.pot import _stand_ins
+from rms_ot.runtime.warn import warn_caller
 
 _HOME = "ot.lp._network_simplex"
 _STAND_INS: dict[str, Callable[..., Any]] = {
