@@ -80,9 +80,13 @@ def for_nodes(tree: Tree, task: Callable[[Ints], None], threads: int) -> None:
     run_all(task, _layout(len(tree.leaves))[1], threads)
 
 
-@functools.lru_cache(maxsize=8)
 def _layout(leaf_count: int) -> tuple[Ints, list[Ints]]:
-    """The ``child`` of each node, and the batches of nodes. Both depend on the size alone."""
+    """The ``child`` of each node, and the batches of nodes. Only small layouts are remembered."""
+    return (_lay_out if leaf_count <= _LEAVES_PER_BATCH else _lay_out.__wrapped__)(leaf_count)
+
+
+@functools.lru_cache(maxsize=16)
+def _lay_out(leaf_count: int) -> tuple[Ints, list[Ints]]:
     span = 1
     while span * WIDTH < leaf_count:
         span *= WIDTH

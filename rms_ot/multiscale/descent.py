@@ -1,6 +1,5 @@
-"""The level loop: solve the clouds' centroids, coarse to fine, each level starting the next."""
+"""The level loop: solve a problem's cells, coarse to fine, each level starting the next."""
 
-import math
 from collections import Counter
 
 import numpy as np
@@ -13,9 +12,9 @@ from rms_ot.flow.arcs import Flow, Pairs
 from rms_ot.flow.matching import Matcher
 from rms_ot.flow.patches import PatchedSimplex
 from rms_ot.flow.simplex import Simplex
+from rms_ot.multiscale.early import EarlyProof
 from rms_ot.multiscale.levels import Ladder
-from rms_ot.multiscale.lipschitz import cone_potentials
-from rms_ot.multiscale.partial_cells import match_children, weigh
+from rms_ot.multiscale.partial_cells import match_children
 from rms_ot.multiscale.pricing import (
     EXACT_PRECISION,
     GoodEnough,
@@ -28,13 +27,10 @@ from rms_ot.multiscale.pricing import (
     tolerance_for,
 )
 from rms_ot.runtime.limits import require_memory
-from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 
 _BYTES_PER_LEVEL_POINT = 350
 _COARSE_PRECISION = 1e-5
-_REHEARSAL_DEPTHS = 4
-_REHEARSAL_DOUBT = 1.25  # a rehearsal misses the outliers, and so understates the gap
-_SLACK_SHARE = 0.04
+_USUAL_VIOLATIONS = 400  # that a few badly guessed cells cause, on a level of any size
 _TIME_FOR_EACH_DEPTH = 2.5  # the factor by which it grows
 
 
@@ -44,9 +40,9 @@ class Descent:
     def __init__(
         self, ladder: Ladder, p: float, settings: Settings, counts: Counter[str], is_matching: bool
     ) -> None:
-        self.counts, self._p, self._is_matching = counts, p, is_matching
+        self.counts, self._is_matching = counts, is_matching
         self._ladder, self._settings, self._finest = ladder, settings, ladder.finest
-        self._gap_per_blur = 0.3  # a hopeful guess, corrected by each failed proof
+        self._early = EarlyProof(ladder, p, settings.eps, counts, is_matching)
         self._is_guided = True  # whether the last level's potentials were a better guess than none
         self._needs_neighbours = False  # whether the cheapest arcs have fallen far short
 
@@ -57,7 +53,7 @@ class Descent:
         outcome = self._solve_coarsest(depth)
         while depth < self._finest:
             self._settings.report(_TIME_FOR_EACH_DEPTH ** (depth - self._finest))
-            if proven := self._try_to_stop(outcome, depth):
+            if proven := self._early.try_to_stop(outcome, depth):
                 return proven
             outcome, depth = self._refine(outcome, depth, depth + stride), depth + stride
         if self._is_matching:  # matchings count in units, and a point's mass may be several
@@ -86,7 +82,7 @@ class Descent:
         else:
             flow = self._ladder.pour(flow, start, depth)
         tolerance = tolerance_for(costs, flow)
-        carried = self._carry_down(coarse, start, depth, tolerance)
+        carried = self._ladder.carry_down(coarse.u, coarse.v, start, depth, tolerance)
         u, v, parts = costs.candidates(carried * self._is_guided, tolerance)
         parts.append(Pairs(flow.rows, flow.cols))
         if self._needs_neighbours:
@@ -94,7 +90,9 @@ class Descent:
         violations = self.counts["violations"]
         solver = self._solver(costs, flow, u, v, tolerance)
         outcome = solve_level(solver, costs, parts, tolerance, self._goal(depth), self.counts)
-        self._needs_neighbours |= self.counts["violations"] - violations > 400 + len(u) // 2
+        self._needs_neighbours |= (
+            self.counts["violations"] - violations > _USUAL_VIOLATIONS + len(u) // 2
+        )
         if not costs.is_local:  # in a matrix without structure, coarse potentials are only noise
             self._is_guided = bool(np.std(outcome.v - carried) < 0.8 * np.std(outcome.v))
         return self._sharpen(outcome, costs, depth)
@@ -121,70 +119,6 @@ class Descent:
 
     def _goal(self, depth: int) -> GoodEnough:
         if depth == self._finest:
-            return lambda outcome, violated: self._is_proven(outcome)
+            return lambda outcome, violated: self._early.is_proven(outcome)
         # A coarse level only guides the next, so a few violated arcs can stay.
         return lambda outcome, violated: violated * 256 < len(outcome.u) + len(outcome.v)
-
-    def _carry_down(self, coarse: Outcome, depth: int, target: int, slack: float) -> Floats:
-        """Potentials for finer sinks: the c-transform of a level's, centred to stay small."""
-        costs = self._ladder.form(self._ladder.at(depth)[0], self._ladder.at(target)[1])
-        sample = np.sort(coarse.v[:: 1 + len(coarse.v) // 64])
-        return costs.least_by_column(coarse.u + sample[len(sample) // 2], slack)
-
-    def _dual(self, outcome: Outcome, depth: int) -> float:
-        a, b = (cloud.mass for cloud in self._ladder.at(depth))
-        return (accurate_dot(a, outcome.u) + accurate_dot(b, outcome.v)) / float(a.sum())
-
-    def _is_proven(self, outcome: Outcome) -> bool:
-        eps = 0.9999 * self._settings.eps - 1e-10  # room for the way back to the caller's weights
-        return eps > 0.0 and outcome.cost <= (1.0 + eps) * self._dual(outcome, self._finest)
-
-    def _blur(self, depth: int) -> float:
-        """The size of what a level cannot see, to which its gap is about proportional."""
-        x, y = self._ladder.at(depth)
-        return 2.0 * math.sqrt(x.variance * y.variance) or x.variance + y.variance
-
-    def _try_to_stop(self, coarse: Outcome, depth: int) -> Outcome | None:
-        """Prove ``eps`` from a coarse level, if that looks likely.
-
-        A proof costs a pass over all points, so it is first rehearsed a few levels down.
-        """
-        (x, y), blur, eps = self._ladder.at(depth), self._blur(depth), self._settings.eps
-        if eps == 0.0:
-            return None
-        # Blur is a squared length. This turns it into a cost, at the typical length of an arc.
-        square = coarse.cost ** (2.0 / self._p) + x.variance + y.variance
-        unit = square ** (self._p / 2.0) / square if square else 0.0
-        allowed = eps / (1.0 + eps) * square
-        if self._gap_per_blur * blur >= allowed or unit == 0.0:
-            return None
-        if self._is_matching:
-            coarse = coarse._replace(flow=weigh(coarse, x, y, self._ladder.form, self.counts))
-        rehearsal = depth + _REHEARSAL_DEPTHS
-        if rehearsal < self._finest and (seen := blur - self._blur(rehearsal)) > 0.0:
-            outcome = self._project(coarse, depth, rehearsal)
-            self._gap_per_blur = (outcome.cost - self._dual(outcome, rehearsal)) / unit / seen
-            if _REHEARSAL_DOUBT * self._gap_per_blur * blur >= allowed:
-                return None
-        self.counts["early_proofs"] += 1
-        outcome = self._project(coarse, depth, self._finest)
-        if outcome.cost == 0.0 or self._is_proven(outcome):
-            return outcome
-        gap = outcome.cost - self._dual(outcome, self._finest)
-        self._gap_per_blur = gap / unit / (blur or 1.0)
-        return None
-
-    def _project(self, coarse: Outcome, depth: int, target: int) -> Outcome:
-        """A flow and feasible potentials on a finer level, by pouring and two c-transforms."""
-        flow = self._ladder.pour(coarse.flow, depth, target)
-        costs = self._ladder.form(*self._ladder.at(target))
-        cost = mean_over(flow, costs.of(flow.rows, flow.cols))
-        # Spending a little of the allowed gap lets the searches stop high in their trees.
-        slack = cost * max(TIE_SHARE, _SLACK_SHARE * min(self._settings.eps, 1.0))
-        if self._p == 1.0:  # a search of the fine sinks would meet all those on its ray
-            levels = self._ladder.at(depth), self._ladder.at(target)
-            return Outcome(
-                flow, cost, *cone_potentials(coarse, *levels, self._ladder.form, 2 * slack)
-            )
-        v = self._carry_down(coarse, depth, target, slack)
-        return Outcome(flow, cost, costs.least_by_row(v, slack), v)

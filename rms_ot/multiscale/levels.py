@@ -37,6 +37,14 @@ class Ladder(NamedTuple):
         x, y = (clouds[max(0, len(clouds) - 1 - depth)] for clouds in (self.xs, self.ys))
         return x, y
 
+    def carry_down(self, u: Floats, v: Floats, start: int, stop: int, slack: float) -> Floats:
+        """Potentials for finer sinks: the c-transform of a level's, centred to stay small."""
+        costs, sample = (
+            self.form(self.at(start)[0], self.at(stop)[1]),
+            np.sort(v[:: 1 + len(v) // 64]),
+        )
+        return costs.least_by_column(u + sample[len(sample) // 2], slack)
+
     def pour(self, flow: Flow, start: int, stop: int) -> Flow:
         """Refine a flow from one depth to another, one side at a time."""
         for depth in range(start, stop):

@@ -1,0 +1,83 @@
+"""Proving ``eps`` before the finest level is solved to the end."""
+
+import math
+from collections import Counter
+
+from rms_ot.multiscale.levels import Ladder
+from rms_ot.multiscale.lipschitz import cone_potentials
+from rms_ot.multiscale.partial_cells import weigh
+from rms_ot.multiscale.pricing import Outcome, mean_over
+from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
+
+_REHEARSAL_DEPTHS = 4
+_REHEARSAL_DOUBT = 1.25  # a rehearsal misses the outliers, and so understates the gap
+_SLACK_SHARE = 0.04
+
+
+class EarlyProof:
+    """Decides, level by level, whether a descent may stop."""
+
+    def __init__(
+        self, ladder: Ladder, p: float, eps: float, counts: Counter[str], is_matching: bool
+    ) -> None:
+        self._ladder, self._finest, self._p, self._eps = ladder, ladder.finest, p, eps
+        self._counts, self._is_matching = counts, is_matching
+        self._gap_per_blur = 0.3  # a hopeful guess, corrected by each failed proof
+
+    def _dual(self, outcome: Outcome, depth: int) -> float:
+        a, b = (cloud.mass for cloud in self._ladder.at(depth))
+        return (accurate_dot(a, outcome.u) + accurate_dot(b, outcome.v)) / float(a.sum())
+
+    def is_proven(self, outcome: Outcome) -> bool:
+        """Whether an outcome of the finest level is good enough."""
+        eps = 0.9999 * self._eps - 1e-10  # room for the way back to the caller's weights
+        return eps > 0.0 and outcome.cost <= (1.0 + eps) * self._dual(outcome, self._finest)
+
+    def _blur(self, depth: int) -> float:
+        """The size of what a level cannot see, to which its gap is about proportional."""
+        x, y = self._ladder.at(depth)
+        return 2.0 * math.sqrt(x.variance * y.variance) or x.variance + y.variance
+
+    def try_to_stop(self, coarse: Outcome, depth: int) -> Outcome | None:
+        """Prove ``eps`` from a coarse level, if that looks likely.
+
+        A proof costs a pass over all points, so it is first rehearsed a few levels down.
+        """
+        if self._eps == 0.0:
+            return None
+        (x, y), blur, eps = self._ladder.at(depth), self._blur(depth), self._eps
+        # Blur is a squared length. This turns it into a cost, at the typical length of an arc.
+        square = coarse.cost ** (2.0 / self._p) + x.variance + y.variance
+        unit = square ** (self._p / 2.0) / square if square else 0.0
+        allowed = eps / (1.0 + eps) * square
+        if self._gap_per_blur * blur >= allowed or unit == 0.0:
+            return None
+        if self._is_matching:
+            coarse = coarse._replace(flow=weigh(coarse, x, y, self._ladder.form, self._counts))
+        rehearsal = depth + _REHEARSAL_DEPTHS
+        if rehearsal < self._finest and (seen := blur - self._blur(rehearsal)) > 0.0:
+            outcome = self._project(coarse, depth, rehearsal)
+            self._gap_per_blur = (outcome.cost - self._dual(outcome, rehearsal)) / unit / seen
+            if _REHEARSAL_DOUBT * self._gap_per_blur * blur >= allowed:
+                return None
+        self._counts["early_proofs"] += 1
+        outcome = self._project(coarse, depth, self._finest)
+        if outcome.cost == 0.0 or self.is_proven(outcome):
+            return outcome
+        gap = outcome.cost - self._dual(outcome, self._finest)
+        self._gap_per_blur = gap / unit / (blur or 1.0)
+        return None
+
+    def _project(self, coarse: Outcome, depth: int, target: int) -> Outcome:
+        """A flow and feasible potentials on a finer level, by pouring and two c-transforms."""
+        flow = self._ladder.pour(coarse.flow, depth, target)
+        costs = self._ladder.form(*self._ladder.at(target))
+        cost = mean_over(flow, costs.of(flow.rows, flow.cols))
+        # Spending a little of the allowed gap lets the searches stop high in their trees.
+        slack = cost * max(TIE_SHARE, _SLACK_SHARE * min(self._eps, 1.0))
+        if self._p == 1.0:  # a search of the fine sinks would meet all those on its ray
+            levels = self._ladder.at(depth), self._ladder.at(target)
+            u, v = cone_potentials(coarse, *levels, self._ladder.form, 2 * slack)
+            return Outcome(flow, cost, u, v)
+        v = self._ladder.carry_down(coarse.u, coarse.v, depth, target, slack)
+        return Outcome(flow, cost, costs.least_by_row(v, slack), v)
