@@ -38,8 +38,8 @@ class Constants:
     compressed: bool = True
     sparse_points: int = 24
     sparse_factor: float = 1
-    piece_locations: float = 48
-    groups_per_point: float = 0.25
+    piece_locations: float = 3
+    groups_per_point: float = 1 / 16
     phases: int | None = None
     pairs_per_point: float = 48
 

@@ -78,7 +78,8 @@ def _try_until_proved(
         cutting, matching = _shares_of_progress(settings.report, retries)
         parcels, few = cut(whole, bounds, constants.spread, cutting)
         chosen, spread, upper = constants, parcels.spread / bounds.guess, bounds.upper
-        if spread > constants.spread and (spread > eps / 2 or parcels.size == size):
+        is_limited = spread > constants.spread  # a try at the limit is long: it must be promising
+        if is_limited and (spread > Constants.practical(eps).spread or parcels.size == size):
             if retries:
                 obstacle = f"eps={eps:g} would take more than {MAX_PARCELS:,}"
                 break

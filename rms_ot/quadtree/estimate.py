@@ -11,6 +11,7 @@ from rms_ot.quadtree.parcels import MAX_PARCELS, Parcels
 
 _FEWEST_PARCELS = 1024  # fewer would save little time
 _QUICK_PARCELS = 4096
+_LEAST_COST = 1e-300  # the squares of real moves may underflow
 
 
 @dataclass
@@ -59,7 +60,7 @@ def cut(
     few = parcels = whole
     while True:
         report(math.log1p(parcels.size) / math.log1p(MAX_PARCELS))
-        bounds.upper = min(bounds.upper, parcels.cost_in_order)
+        bounds.upper = min(bounds.upper, max(parcels.cost_in_order, _LEAST_COST))
         if parcels.size < _QUICK_PARCELS:
             few = parcels
         is_fine = parcels.size >= _FEWEST_PARCELS and parcels.spread <= spread * bounds.guess

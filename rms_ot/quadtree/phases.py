@@ -19,6 +19,7 @@ from rms_ot.quadtree.tree import LEVELS, shifted_quadtree
 from rms_ot.quadtree.wspd import near_tight_pairs
 
 _CHEAPEST_EDGE = 6  # d_Q and the penalty between two adjacent squares of the finest size
+_LONGEST_FIRST_ROUND = 2**48  # a tiny eps asks for costs that the lattice cannot have
 
 
 class Matcher:
@@ -29,7 +30,8 @@ class Matcher:
         self.tree, self.points = shifted_quadtree(a, b, constants, rng)
         self.matching = empty_matching(self.n, self.tree)
         self.free_dual = 0  # y of every free vertex of B, between rounds
-        self.pace = Pace(horizon=math.ceil(constants.mean_cost * 4**constants.sublevels / 2))
+        typical_cost = min(constants.mean_cost * 4**constants.sublevels, _LONGEST_FIRST_ROUND)
+        self.pace = Pace(horizon=math.ceil(typical_cost / 2))
         self.counts: Counter[str] = Counter()
         self.finder = PairFinder(self.tree, 2 * self.n * constants.pairs_per_point, self.counts)
         self.caps: list[int] = []
@@ -89,11 +91,11 @@ class Matcher:
         self.counts.update(full_cells=full_cells)
         sparse_count = "global_augmentations" if cap == math.inf else "sparse_augmentations"
         while len(free) > few and self.free_dual < cap:
-            before = self.matching.dual - self.free_dual
+            lead = self.matching.dual - self.free_dual  # unchanged for what rises with the clock
             self._round(trees, cap - self.free_dual, report)
             matched, free = free[self.matching.kind[free] >= 0], self._free()
             if not len(matched):
-                self._coast(self.matching.dual - self.free_dual == before, cap)
+                self._coast(self.matching.dual - self.free_dual == lead, cap)
             in_full_cells = int((trees.group_of[0, matched] >= 0).sum())
             self.counts["compressed_augmentations"] += in_full_cells
             self.counts[sparse_count] += len(matched) - in_full_cells

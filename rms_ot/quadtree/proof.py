@@ -78,7 +78,7 @@ def _tightened(problem: Problem, plan: Plan, best: Certificate, settings: Settin
         certificate = certify(problem, plan, v, settings.threads)
         if certificate.proves(settings.eps):
             return certificate
-    return best
+    return max(best, certificate, key=lambda proof: proof.lower_bound)
 
 
 def gap(certificate: Certificate) -> float:

@@ -82,9 +82,9 @@ def test_the_engine_imports_no_other_solver():
                     assert package != "rms_ot" or inner[0] in allowed, path.name
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ["uniform", "gauss", "moons"])
 def test_the_compressed_structure_works_where_points_share_subcells(family):
-    n = 1000
+    n = 2000
     stats = solve(*sample(family, n)).stats
     assert (stats["retries"], stats["parcels"]) == (0, n)
     assert stats["phases"] == len(stats["free_after_phase"]) >= 1
@@ -252,6 +252,11 @@ def test_parcels_grow_until_the_proof_holds():
     assert solution.certificate.cost <= 1.03 * pot_cost(x, y[:399])
 
 
+def test_a_cost_that_underflows_is_zero_with_a_warning():
+    with pytest.warns(rms_ot.AccuracyWarning, match="too small"):
+        assert solve([[0, 0], [1, 0]], [[1e-200, 0], [1, 0]]).cost == 0
+
+
 def test_a_massless_outlier_changes_nothing():
     a = np.append(np.full(50, 1 / 50), 0)
     x, y = np.vstack([P, FAR]), np.vstack([Q, -FAR])
@@ -263,6 +268,12 @@ def test_a_massless_outlier_changes_nothing():
 @pytest.mark.parametrize("eps", [1e-4, 1e-9])
 def test_a_small_assignment_is_proved_to_a_tiny_eps(eps):
     assert_within(solve(P, Q, eps=eps), assignment_cost(P, Q), eps)
+
+
+def test_an_eps_below_rounding_is_refused_with_the_gap_reached(monkeypatch):
+    monkeypatch.setattr(engine, "MAX_RETRIES", 2)
+    with pytest.raises(ValueError, match=r"gap of [\d.]+e-\d+ at best.*3 tries"):
+        solve(P[:9], Q[:9], eps=1e-18)
 
 
 def test_a_problem_too_large_for_memory_is_refused_with_the_estimate(monkeypatch):

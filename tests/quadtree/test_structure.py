@@ -155,23 +155,23 @@ def test_pieces_lie_at_two_thirds_of_the_level(level, piece_level):
     assert trees.cells["level"].tolist() == list(range(piece_level, -1, -1))
 
 
-@pytest.mark.parametrize(("locations", "piece_level"), [(48, 6), (49, 5)])
-def test_pieces_lie_lower_if_they_would_have_over_48_locations(locations, piece_level):
-    places = (9 * np.argwhere(np.ones((7, 7))))[:locations].repeat(8, axis=0)
+@pytest.mark.parametrize(("locations", "piece_level"), [(3, 6), (4, 4)])
+def test_pieces_lie_lower_if_they_would_have_over_3_locations(locations, piece_level):
+    places = (9 * np.argwhere(np.ones((7, 7))))[:locations].repeat(16, axis=0)
     assert trees_over(places, 9, Constants.practical(0.5))[0].piece_level == piece_level
 
 
 @pytest.mark.parametrize(("level", "most_if_sparse"), [(4, 24), (10, 24), (12, 64), (13, 64)])
 def test_a_cell_is_full_above_mu_squared_and_24_points(level, most_if_sparse):
-    constants = Constants.practical(0.5)
+    constants = replace(Constants.practical(0.5), groups_per_point=1)
     assert most_if_sparse == max(mu(constants, level) ** 2, 24)
     for points, is_full in ((most_if_sparse, False), (most_if_sparse + 2, True)):
         trees, full_cells = trees_over(np.zeros((points // 2, 2), int), level, constants)
         assert (full_cells > 0) == (len(trees.cells) > 0) == is_full
 
 
-@pytest.mark.parametrize(("copies", "has_pieces"), [(3, False), (4, True)])
-def test_pieces_are_used_only_with_four_points_to_a_subcell(copies, has_pieces):
+@pytest.mark.parametrize(("copies", "has_pieces"), [(15, False), (16, True)])
+def test_pieces_are_used_only_with_16_points_to_a_subcell(copies, has_pieces):
     places = (4 * np.argwhere(np.ones((4, 4)))).repeat(copies, axis=0)
     trees, _ = trees_over(places, 5, Constants.practical(0.5))
     assert (len(trees.cells) > 0) == has_pieces
