@@ -65,7 +65,11 @@ def test_forked_workers():
 
 
 @pytest.mark.parametrize(("solver", "size"), [("paths", 3000), ("simplex", 2000)])
-def test_ctrl_c_leaves_the_library_usable(monkeypatch, solver, size):
+def test_ctrl_c_leaves_the_library_usable(monkeypatch, request, solver, size):
+    inherited = signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # ignored in the background
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     x, y = sample("moons", 3000)
     expected, sent = rms_ot.solve(x, y[:size]).cost, []
 

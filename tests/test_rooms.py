@@ -17,7 +17,8 @@ ROOMS = [
     {"costs"},
     {"flow", "geometry"},
     {"runtime"},
-    {"_problem", "_arrays"},
+    {"_problem"},
+    {"_arrays"},
 ]
 SIDEWAYS = {("_units", "_result")}
 ROOT = Path(rms_ot.__file__).parent

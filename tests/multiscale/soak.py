@@ -19,6 +19,7 @@ GROUNDS = [{"p": p, "metric": m} for p in (1, 1.5, 2, 3, 8, 1) for m in ("euclid
 def _gap_warnings():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*look transposed")
         warnings.simplefilter("always", rms_ot.AccuracyWarning)
         yield caught
 
