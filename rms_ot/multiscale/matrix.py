@@ -159,17 +159,16 @@ def _certified(
     if window.scale != 1.0 or len(paid) != len(plan.mass):
         paid = task.problem.matrix[plan.rows, plan.cols].astype(np.float64)
     cost = size = accurate_dot(plan.mass, paid)
-    if window.scale < 1.0:  # the smallest entries may have been rounded up
-        u = u - _UNDERFLOW
-    bound = lower_bound(task.problem, cost * window.scale, u, v) / window.scale
-    if window.scale != 1.0:
-        with np.errstate(over="ignore"):
-            u, v = u / window.scale, v / window.scale
-        if not (np.isfinite(u).all() and np.isfinite(v).all()):  # entries near the largest float
-            u, v = np.full(len(u), task.span.low), np.zeros(len(v))
-            bound = lower_bound(task.problem, cost, u, v)
     if not math.isfinite(cost):
         raise ValueError("the cost overflows float64; rescale M or the weights")
+    if window.scale != 1.0:
+        with np.errstate(over="ignore"):
+            # Scaling down may have rounded the smallest entries up.
+            u, v = (u - _UNDERFLOW) / window.scale, v / window.scale
+    bound = lower_bound(task.problem, cost, u, v)
+    if not math.isfinite(bound):  # entries near the largest float leave no room for potentials
+        u, v = np.full(len(u), task.span.low), np.zeros(len(v))
+        bound = lower_bound(task.problem, cost, u, v)
     if task.span.low < 0.0:  # terms of both signs may cancel
         size = accurate_dot(plan.mass, np.abs(paid)) or -task.span.low * plan.mass.sum()
     elif cost == 0.0:

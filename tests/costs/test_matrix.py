@@ -84,6 +84,13 @@ def test_adversarial_matrices(seed):
     assert check_matrices(seed, 450)
 
 
+def test_tiny_entries_among_the_largest_floats():
+    matrix = np.full((40, 40), LARGEST)
+    matrix[range(40), range(40)] = 1e-150 * np.random.default_rng(0).normal(size=40)
+    matrix[range(1, 40), range(39)] = matrix[0, 39] = -1e-150
+    assert _cost(matrix) == pytest.approx(-1e-150, rel=1e-9, abs=0)
+
+
 @pytest.mark.parametrize("n", [50, 450])
 @pytest.mark.parametrize("wall", [1e9, 1e18, 1e200, LARGEST, np.inf])
 def test_walls_do_no_harm(wall, n):
