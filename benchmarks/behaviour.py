@@ -72,7 +72,7 @@ def run() -> None:
         "1,000,000 weighted points, exact": (weighted(rng, 10**6), {}),
         "1,000,000 points, p = 1": (sample("gauss", 10**6), {"p": 1}),
         "10,000,000 points, eps = 0.01": (sample("gauss", 10**7), {"eps": 0.01}),
-        "quadtree, 64,000 points": (sample("gauss", 64_000), {"eps": 0.5, "method": "quadtree"}),
+        "quadtree, 64,000 points": (sample("uniform", 64_000), {"eps": 0.5, "method": "quadtree"}),
     }
     for name, (arguments, options) in cases.items():
         rms_ot.solve(*(sample("gauss", 3000) if options else weighted(rng, 3000)), **options)
