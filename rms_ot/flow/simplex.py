@@ -43,7 +43,7 @@ class Simplex:
         is_local: bool,
         counts: Counter[str],
     ) -> None:
-        self._patience = 0 if is_local else 2
+        self._patience = 0 if is_local else 3
         self._basis = plant(flow, cost, anchors, sinks)
         self._tour = tours.allocate(len(self._basis.nodes))
         self._counts = counts
@@ -82,8 +82,9 @@ def _pivot_slice(
     drift = 0.0  # offsets are only as exact as the largest shift added to them
     while work < _WORK_PER_SLICE:
         before, least_read = swept(agenda), int(rule.patience * usual_cycle)
+        worthwhile = usual_gain * (1.0 if rule.patience else 0.25)
         arc, reduced, read = next_entering(
-            agenda, tour, graph, rule.tolerance + drift, 0.25 * usual_gain, least_read
+            agenda, tour, graph, rule.tolerance + drift, worthwhile, least_read
         )
         if arc < 0 or (swept(agenda) >= sweep_end and pivots < quota):
             return pivots, True

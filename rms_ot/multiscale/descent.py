@@ -8,7 +8,8 @@ from rms_ot._arrays import Floats
 from rms_ot._problem import Settings, Workshop
 from rms_ot.costs.protocol import Costs
 from rms_ot.flow import dense
-from rms_ot.flow.arcs import Flow, Pairs
+from rms_ot.flow.arcs import Flow, Pairs, join
+from rms_ot.flow.greedy import greedy_flow
 from rms_ot.flow.matching import Matcher
 from rms_ot.flow.patches import PatchedSimplex
 from rms_ot.flow.simplex import Simplex
@@ -84,6 +85,8 @@ class Descent:
         tolerance = tolerance_for(costs, flow)
         carried = self._ladder.carry_down(coarse.u, coarse.v, start, depth, tolerance)
         u, v, parts = costs.candidates(carried * self._is_guided, tolerance)
+        if not (self._is_matching or costs.is_local):
+            flow = self._better_start(costs, flow, join(*parts), u, v, depth)
         parts.append(Pairs(flow.rows, flow.cols))
         if self._needs_neighbours:
             parts += neighbouring(flow, costs.shape)
@@ -96,6 +99,14 @@ class Descent:
         if not costs.is_local:  # in a matrix without structure, coarse potentials are only noise
             self._is_guided = bool(np.std(outcome.v - carried) < 0.8 * np.std(outcome.v))
         return self._sharpen(outcome, costs, depth)
+
+    def _better_start(
+        self, costs: Costs, poured: Flow, cheap: Pairs, u: Floats, v: Floats, depth: int
+    ) -> Flow:
+        """Where cells say little about their members, the cheapest arcs beat a poured flow."""
+        reduced, (x, y) = costs.of(*cheap) - u[cheap.rows] - v[cheap.cols], self._ladder.at(depth)
+        flows = poured, greedy_flow(cheap, reduced, x.mass, y.mass)
+        return min(flows, key=lambda flow: mean_over(flow, costs.of(flow.rows, flow.cols)))
 
     def _solver(self, costs: Costs, flow: Flow, u: Floats, v: Floats, tolerance: float) -> Solver:
         workshop = Workshop(self._settings.threads, self.counts)
