@@ -32,6 +32,8 @@ from rms_ot.runtime.lanes import (
 from rms_ot.runtime.parallel import run_all
 
 # A group's fields: the floor, then these for each axis. DIRECTION takes one per coordinate.
+# A plane has no curve, so there CURVE holds the offset that tangents aim at, and FOCUS the distance
+# at which they touch.
 CENTRE, LOW, HIGH, SLOPE, CURVE, FOCUS, DIRECTION = range(7)
 _LEAVES_PER_BATCH = 1 << 13  # passed over in one kernel call
 
