@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.costs.window import Window
+from rms_ot.costs.window import Window, cost_of
 from rms_ot.geometry.ground import Law, measure_between
 from rms_ot.geometry.ranking import Best, rank
 from rms_ot.runtime.jit import inline_step, kernel, step
@@ -119,11 +119,6 @@ def _costs(row: _Row, start: int, is_tail: bool) -> Lanes:
 
 
 @inline_step
-def _cost(row: _Row, col: int) -> float:
-    return min(row.entries[np.uint64(col)] * row.window.scale, row.window.ceiling)
-
-
-@inline_step
 def _note_lowest(row: _Row, v: Floats) -> Lanes:
     """Read the row once, noting each run's least values; return the least of all, lane by lane."""
     overall = spread(math.inf)
@@ -175,7 +170,7 @@ def _rank_between(
                 later = bits & (-1 << turn)
                 lane = first_lane(later if later else bits)
                 bits, col = bits ^ (1 << lane), RUN * run + lane
-                value = _cost(row, col) - v[col]
+                value = cost_of(row.entries[np.uint64(col)], row.window) - v[col]
                 if low <= value < limit:
                     values, points = rank(
                         values, points, _exactly(exact, row.number, col, v, value), col
@@ -203,7 +198,9 @@ def _offer_to_columns(row: _Row, own: float, by_col: Columns) -> None:
         while bits:
             col, bits = first + first_lane(bits), bits & (bits - 1)
             values, rows = load(by_col.value, WIDTH * col), load(by_col.rows, WIDTH * col)
-            values, rows = rank(values, rows, _cost(row, col) - own, row.number)
+            values, rows = rank(
+                values, rows, cost_of(row.entries[np.uint64(col)], row.window) - own, row.number
+            )
             store(by_col.value, WIDTH * col, values)
             store(by_col.rows, WIDTH * col, rows)
             by_col.limit[np.uint64(col)] = lane_value(values, WIDTH - 1)

@@ -9,12 +9,12 @@ from rms_ot._arrays import Floats, Ints, read_only
 from rms_ot._problem import Workshop
 from rms_ot.costs.scan import Block
 from rms_ot.costs.sweep import SWEPT_STRIDE, SweptCosts, rounded_down
-from rms_ot.costs.window import Window
+from rms_ot.costs.window import Window, cost_of
 from rms_ot.flow import dense
 from rms_ot.flow.arcs import Pairs
 from rms_ot.geometry.pyramid import Cloud
 from rms_ot.geometry.sketches import SKETCH_SIZE, sketch_order
-from rms_ot.runtime.jit import inline_step, kernel
+from rms_ot.runtime.jit import kernel
 from rms_ot.runtime.lanes import WIDTH, padded, prefetch
 from rms_ot.runtime.parallel import run_all
 
@@ -133,17 +133,11 @@ def table_of(matrix: NDArray[Any], window: Window) -> Floats:
     return table
 
 
-@inline_step
-def _cost(entry: float, window: Window) -> float:
-    scaled = entry * window.scale
-    return scaled if scaled < window.ceiling else window.ceiling
-
-
 @kernel
 def _copy(matrix: NDArray[Any], window: Window, table: Floats) -> None:
     for row in range(len(matrix)):
         for col in range(matrix.shape[1]):
-            table[row, col] = _cost(matrix[row, col], window)
+            table[row, col] = cost_of(matrix[row, col], window)
 
 
 @kernel
@@ -158,7 +152,7 @@ def _gather(
 ) -> None:
     for arc in range(len(rows)):
         line, place = lines[np.uint64(rows[arc])], places[np.uint64(cols[arc])]
-        costs[arc] = _cost(matrix[np.uint64(line), np.uint64(place)], window)
+        costs[arc] = cost_of(matrix[np.uint64(line), np.uint64(place)], window)
 
 
 @kernel
@@ -166,7 +160,7 @@ def _lower_by_rows(block: Block, u: Floats, lowest: Floats) -> None:
     for k in range(len(block.rows)):
         line, own = block.entries[block.lines[k]], u[block.rows[k]]
         for col in range(len(line)):
-            value = _cost(line[col], block.window) - own
+            value = cost_of(line[col], block.window) - own
             lowest[col] = value if value < lowest[col] else lowest[col]
 
 
@@ -180,7 +174,7 @@ def _average_rows(
             one, other = whole.entries[members[row, k]], whole.entries[members[row, k + 1]]
             first, second = shares[row, k], shares[row, k + 1]
             for col in range(len(mean)):
-                part = first * _cost(one[col], whole.window) + second * _cost(
+                part = first * cost_of(one[col], whole.window) + second * cost_of(
                     other[col], whole.window
                 )
                 mean[col] = part + mean[col] if k else part
@@ -197,5 +191,5 @@ def _average_columns(
         for col in range(len(members)):
             mean = 0.0
             for k in range(members.shape[1]):
-                mean += shares[col, k] * _cost(line[np.uint64(members[col, k])], whole.window)
+                mean += shares[col, k] * cost_of(line[np.uint64(members[col, k])], whole.window)
             means[row, col] = mean

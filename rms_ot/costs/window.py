@@ -31,6 +31,13 @@ class Window(NamedTuple):
     ceiling: float
 
 
+@inline_step
+def cost_of(entry: float, window: Window) -> float:
+    """What an entry counts as."""
+    scaled = entry * window.scale
+    return scaled if scaled < window.ceiling else window.ceiling
+
+
 class Span(NamedTuple):
     """The least and the greatest finite entry."""
 

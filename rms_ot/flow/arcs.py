@@ -35,6 +35,11 @@ class Flow(NamedTuple):
         """One unit from each row, in order, to its mate."""
         return Flow(np.arange(len(mate), dtype=np.int32), mate, np.ones(len(mate), np.int64))
 
+    @staticmethod
+    def with_room(arcs: int) -> "Flow":
+        """Unset arrays for a kernel to write arcs into."""
+        return Flow(np.empty(arcs, np.int32), np.empty(arcs, np.int32), np.empty(arcs, np.int64))
+
     def transposed(self) -> "Flow":
         return Flow(self.cols, self.rows, self.amount)
 

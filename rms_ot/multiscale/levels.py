@@ -77,7 +77,7 @@ def _split_side(flow: Flow, fine: Cloud, costs: _ArcCosts) -> Flow:
     del children
     parents = (len(fine.mass) + 1) // 2
     room = len(flow.rows) + parents
-    result = Flow(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64))
+    result = Flow.with_room(room)
     starts, arcs = group_by(flow.rows, parents)
     count = _split_rows(flow, starts, arcs, extra.take(arcs), fine.mass, result)
     return Flow(*(column[:count] for column in result))

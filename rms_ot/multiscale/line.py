@@ -47,7 +47,7 @@ def solve(problem: Problem, a: Ints, b: Ints, threads: int) -> Optimum:
 
     x, y = run_all(sort, [(problem.x, a), (problem.y, b)], threads_for(a, threads))
     room, p = len(a) if problem.is_assignment else len(a) + len(b), problem.ground.p
-    flow = Flow(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64))
+    flow = Flow.with_room(room)
     lengths, homes = np.empty(room), np.full(len(a), -1, np.int32)
     borders = _Borders(*np.zeros((3, len(b))))
     arcs, middle = _pour(x, y, flow, lengths, homes, borders)
