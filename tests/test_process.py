@@ -14,7 +14,7 @@ import pytest
 import rms_ot
 from benchmarks.families import sample
 from benchmarks.shapes import SHAPES
-from rms_ot.runtime.parallel import checkpoint, run_all
+from rms_ot.runtime.parallel import checkpoint, one_crew, run_all
 
 
 def _cost(seed):
@@ -64,7 +64,7 @@ def test_forked_workers():
         assert pool.map_async(_cost, [0, 1]).get(120) == expected
 
 
-@pytest.mark.parametrize(("solver", "size"), [("paths", 3000), ("simplex", 2000)])
+@pytest.mark.parametrize(("solver", "size"), [("backlog", 3000), ("simplex", 2000)])
 def test_ctrl_c_leaves_the_library_usable(monkeypatch, request, solver, size):
     inherited = signal.signal(
         signal.SIGINT, signal.default_int_handler
@@ -102,6 +102,15 @@ def test_a_failure_stops_the_other_threads():
     with pytest.raises(KeyError, match="first"):
         run_all(task, [True, False], 2)
     assert stopped
+
+
+def test_no_thread_outlives_a_call_or_its_failure():
+    before = threading.enumerate()
+    rms_ot.solve(*sample("uniform", 5000), threads=4)
+    with pytest.raises(ZeroDivisionError), one_crew():
+        assert run_all(abs, [-1, -2, 3], 3) == [1, 2, 3]
+        run_all(lambda divisor: 1 / divisor, [1, 0, 2], 3)
+    assert set(threading.enumerate()) <= set(before)
 
 
 def test_repeated_calls_keep_nothing():

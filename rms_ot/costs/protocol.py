@@ -34,7 +34,7 @@ class Costs(Protocol):
     def candidates(self, v: Floats, tolerance: float) -> tuple[Floats, Floats, list[Pairs]]:
         """From a guess ``v``: better guesses ``u`` and ``v``, and each point's cheapest arcs."""
 
-    def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, Pairs]:
+    def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, list[Pairs]]:
         """Potentials ``u`` lowered until feasible with ``v``, and the arcs that lowered them."""
 
 

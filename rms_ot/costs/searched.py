@@ -6,12 +6,12 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Ground, Workshop
-from rms_ot.flow.arcs import NOISE, Pairs, found_pairs, join
+from rms_ot.flow.arcs import NOISE, Pairs
 from rms_ot.geometry.bowls import fit
 from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of, tree_law
-from rms_ot.geometry.ranking import Best
-from rms_ot.geometry.search import best_points, least_values
+from rms_ot.geometry.search import ALL, NO_LIMIT, Questions, best_points, least_values
 from rms_ot.geometry.tree import Tree, build
+from rms_ot.runtime.jit import kernel
 
 _CANDIDATES = 8  # for each row and each column, at the start of a level
 _PRICED = 3  # for each row, in a pricing round
@@ -30,7 +30,7 @@ class SearchedCosts:
         self._threads, self._counts = workshop
         self.rounding = law_of(ground, x.shape[1]).rounding
         self._priced = _PRICED if self._law is None else _CANDIDATES  # dearer searches keep more
-        self._proven: tuple[Floats, Floats] | None = None  # feasible, from the last pricing round
+        self._proven = (np.empty(0), np.empty(0))  # feasible potentials from the last pricing round
 
     @cached_property
     def x_tree(self) -> Tree:
@@ -54,48 +54,78 @@ class SearchedCosts:
 
     def candidates(self, v: Floats, tolerance: float) -> tuple[Floats, Floats, list[Pairs]]:
         """From a guess ``v``: better guesses ``u`` and ``v``, and each point's cheapest arcs."""
-        rows, cols = (np.arange(size, dtype=np.int32) for size in self.shape)
-        by_row = self._search(self.y_tree, v, self.x, _CANDIDATES, None, tolerance)
-        u, row_pairs = by_row.value[:, 0].copy(), found_pairs(rows, by_row.points)
-        del by_row
-        by_col = self._search(self.x_tree, u, self.y, _CANDIDATES, None, tolerance)
-        col_pairs = found_pairs(cols, by_col.points).transposed()
-        return u, by_col.value[:, 0].copy(), [row_pairs, col_pairs]
+        u, better_v = np.empty(len(self.x)), np.empty(len(v))
+        by_row = self._ask_rows(v, Questions(self.x, ALL, NO_LIMIT, _CANDIDATES, tolerance), u)
+        by_col = self._ask_cols(
+            u, Questions(self.y, ALL, NO_LIMIT, _CANDIDATES, tolerance), better_v
+        )
+        return u, better_v, by_row + by_col
 
-    def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, Pairs]:
-        limit = u - (tolerance + NOISE * np.abs(u))
-        feasible = limit - tolerance
-        # While no v has risen, a row needs another look only if its own u has.
-        stale = np.ones(len(u), bool)
-        if self._proven is not None and (v <= self._proven[1]).all():
-            stale = feasible > self._proven[0]
-        rows = np.flatnonzero(stale).astype(np.int32)
-        best = self._search(self.y_tree, v, self.x[rows], self._priced, limit[rows], tolerance)
-        feasible[rows] = best.value[:, 0] - tolerance
+    def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, list[Pairs]]:
+        limit, feasible, rows = np.empty(len(u)), np.empty(len(u)), np.empty(len(u), np.int32)
+        stale = _find_stale(u, v, *self._proven, tolerance, limit, feasible, rows)
         self._proven = feasible, v
-        pairs = found_pairs(rows, best.points)
-        if len(pairs.rows) * 16 > len(u):
+        questions = Questions(self.x, rows[:stale], limit, self._priced, tolerance)
+        parts = self._ask_rows(v, questions, feasible) if stale else []
+        violated = sum(len(part.rows) for part in parts)
+        if violated == 0:
+            return feasible, []
+        if violated * 16 > len(u):
             # Many rows may want the same few columns; the columns' own choices spread the arcs.
-            best = self._search(self.x_tree, u, self.y, self._priced, v - tolerance, tolerance)
-            cols = np.arange(len(v), dtype=np.int32)
-            return feasible, join(pairs, found_pairs(cols, best.points).transposed())
+            questions = Questions(self.y, ALL, v, self._priced, tolerance)
+            return feasible, parts + self._ask_cols(u, questions, np.empty(len(v)))
         # Where one row's candidates fell short, so will its neighbours' in the next round.
-        is_short = np.zeros(len(u) // _CELL + 1, bool)
-        is_short[pairs.rows // _CELL] = True
-        rows = np.flatnonzero(is_short.repeat(_CELL)[: len(u)]).astype(np.int32)
-        best = self._search(self.y_tree, None, self.x[rows], _CANDIDATES, None, tolerance)
-        return feasible, join(pairs, found_pairs(rows, best.points))
+        short = _list_cells(np.concatenate([part.rows for part in parts]), rows)
+        questions = Questions(self.x, rows[:short], NO_LIMIT, _CANDIDATES, tolerance)
+        return feasible, parts + self._ask_rows(None, questions, limit)
+
+    def _ask_rows(self, v: Floats | None, questions: Questions, least: Floats) -> list[Pairs]:
+        return [Pairs(*found) for found in self._search(self.y_tree, v, questions, least)]
+
+    def _ask_cols(self, u: Floats, questions: Questions, least: Floats) -> list[Pairs]:
+        return [Pairs(rows, cols) for cols, rows in self._search(self.x_tree, u, questions, least)]
 
     def _search(
-        self,
-        tree: Tree,
-        potential: Floats | None,
-        queries: Floats,
-        count: int,
-        limit: Floats | None,
-        slack: float,
-    ) -> Best:
-        self._counts["searches"] += len(queries)
+        self, tree: Tree, potential: Floats | None, questions: Questions, least: Floats
+    ) -> list[tuple[Ints, Ints]]:
+        self._counts["searches"] += len(questions.asked) or len(questions.queries)
         if potential is not None:
             fit(tree, potential, self._law, self._threads)
-        return best_points(tree, self._law, queries, count, limit, slack, self._threads)
+        return best_points(tree, self._law, questions, least, self._threads)
+
+
+@kernel
+def _find_stale(
+    u: Floats,
+    v: Floats,
+    proven_u: Floats,
+    proven_v: Floats,
+    tolerance: float,
+    limit: Floats,
+    feasible: Floats,
+    rows: Ints,
+) -> int:
+    """List the rows that need another look, and set what is feasible for the others.
+
+    While no ``v`` has risen, a row needs one only if its own ``u`` has.
+    """
+    has_risen, count = len(proven_v) == 0, 0
+    for col in range(len(proven_v)):
+        has_risen |= not v[col] <= proven_v[col]
+    for row in range(len(u)):
+        limit[row] = u[row] - NOISE * abs(u[row])
+        feasible[row], rows[count] = limit[row] - tolerance - tolerance, row
+        count += has_risen or feasible[row] > proven_u[row]
+    return count
+
+
+@kernel
+def _list_cells(some: Ints, rows: Ints) -> int:
+    """List all rows in the cells of some, which are in ascending order."""
+    count = stop = 0
+    for row in some:
+        first = max(stop, row - row % _CELL)
+        stop = min(row - row % _CELL + _CELL, len(rows))
+        for other in range(first, stop):
+            rows[count], count = other, count + 1
+    return count

@@ -7,7 +7,7 @@ import numpy as np
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Workshop
 from rms_ot.costs.scan import RUN, Block, Columns, Exact, Scratch, scan
-from rms_ot.flow.arcs import NOISE, Pairs, found_pairs, join, scattered
+from rms_ot.flow.arcs import NOISE, Pairs, found_pairs, scattered
 from rms_ot.geometry.ranking import Best
 from rms_ot.runtime.lanes import WIDTH
 from rms_ot.runtime.parallel import checkpoint, run_all
@@ -47,15 +47,15 @@ class SweptCosts(ABC):
         pairs = [found_pairs(rows, by_row.points), _column_pairs(by_col)]
         return by_row.value[:, 0].copy(), by_col.value[:, 0].copy(), pairs
 
-    def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, Pairs]:
+    def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, list[Pairs]]:
         by_row, limit = self._aged_witness(v), u - 2.0 * (tolerance + NOISE * np.abs(u))
         rows = np.flatnonzero(by_row.value.min(axis=1) < limit).astype(np.int32)
         by_col = self._sweep(rows, limit, v, v, by_row)
         self._witness = by_row, v
         lowest = by_row.value.min(axis=1)
         if (lowest >= limit).all():
-            return rounded_down(lowest), Pairs(rows[:0], rows[:0])
-        pairs = join(found_pairs(rows, by_row.points[rows]), _column_pairs(by_col))
+            return rounded_down(lowest), []
+        pairs = [found_pairs(rows, by_row.points[rows]), _column_pairs(by_col)]
         return rounded_down(lowest), pairs
 
     def _all_rows(self) -> Ints:

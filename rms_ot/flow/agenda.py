@@ -1,78 +1,100 @@
 """Choosing the arcs that enter the simplex's basis.
 
-Rows are read in groups of four, from a stack. New violations appear beside the arc that just left,
-so a pivot stacks the groups there. While the stack is empty, a sweep goes round all groups.
+New violations appear beside the arc that just left, so a pivot stacks the rows there, in groups of
+four. While the stack is empty, a cursor goes round the suspects, which each leaving arc joins.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rms_ot._arrays import Bools, Ints
-from rms_ot.flow.arcs import Graph, is_violated
+from rms_ot.flow.arcs import Graph, arcs_of, is_violated
+from rms_ot.flow.spanning import ARC, Arc
 from rms_ot.flow.tour import Tour, potential
 from rms_ot.runtime.jit import inline_step, signed
 
 _GROUP_BITS = 2
+_STATE = np.dtype([("height", "i8"), ("suspects", "i8"), ("cursor", "i8")])
+_NO_ARC = Arc(-1, -1, 0.0)
 
 
 class Agenda(NamedTuple):
-    """The groups of rows to read next."""
+    """The arcs to read next."""
 
     stack: Ints
     is_stacked: Bools  # by group
-    state: Ints  # the stack's height, and how many groups the sweep has passed in all
+    suspects: Any  # ARC, with room for more
+    state: Any  # one _STATE: the lengths of the two lists, and where the cursor is
 
 
-def allocate(sources: int) -> Agenda:
-    """An agenda that starts with a sweep."""
-    groups = -(-sources >> _GROUP_BITS)
-    return Agenda(np.empty(groups, np.int32), np.zeros(groups, bool), np.zeros(2, np.int64))
-
-
-@inline_step
-def swept(agenda: Agenda) -> int:
-    """How many groups the sweep has passed in all."""
-    return agenda.state[1]
+def agenda_of(suspects: list[Any], sources: int) -> Agenda:
+    """An agenda with an empty stack."""
+    groups, words = -(-sources >> _GROUP_BITS), sum(map(len, suspects))
+    listed = np.empty(words // 2 + sources, ARC)
+    np.concatenate(suspects, out=listed.view(np.int64)[:words])
+    state = np.array([(0, words // 2, 0)], _STATE)
+    return Agenda(np.empty(groups, np.int32), np.zeros(groups, bool), listed, state)
 
 
 @inline_step
 def revisit(agenda: Agenda, row: int) -> None:
     """Read a row's arcs next."""
-    group = np.uint64(row >> _GROUP_BITS)
+    group, state = np.uint64(row >> _GROUP_BITS), agenda.state[0]
     if not agenda.is_stacked[group]:
-        agenda.stack[np.uint64(agenda.state[0])], agenda.is_stacked[group] = group, True
-        agenda.state[0] += 1
+        agenda.stack[np.uint64(state.height)], agenda.is_stacked[group] = group, True
+        state.height += 1
 
 
 @inline_step
-def next_entering(
-    agenda: Agenda, tour: Tour, graph: Graph, tolerance: float, worthwhile: float, least_read: int
-) -> tuple[int, float, int]:
-    """The most violated arc of the first groups that have one, or -1 after a whole sweep.
+def suspect(agenda: Agenda, arc: Arc) -> None:
+    """Add an arc to the suspects, if there is room."""
+    state = agenda.state[0]
+    if state.suspects < len(agenda.suspects):
+        new = agenda.suspects[state.suspects]
+        new.source, new.sink, new.cost = arc
+        state.suspects += 1
 
-    Also returns its reduced cost, and the number of arcs read. From the stack, only a
-    ``worthwhile`` violation is taken: chasing ever smaller ones can take very long.
-    """
-    sources, groups, height = len(graph.starts) - 1, len(agenda.stack), agenda.state[0]
-    entering, lowest, read, passed, cursor = -1, -tolerance, 0, 0, agenda.state[1] % groups
-    while (entering < 0 or read < least_read) and passed < groups:
-        if entering < 0:
-            lowest = -max(worthwhile, tolerance) if height else -tolerance
-        if entering < 0 and height:
-            height -= 1
-            group = signed(agenda.stack[np.uint64(height)])
-            agenda.is_stacked[np.uint64(group)] = False
-        else:
-            group, cursor, passed = cursor, cursor + 1 if cursor + 1 < groups else 0, passed + 1
-        first, stop = group << _GROUP_BITS, min((group + 1) << _GROUP_BITS, sources)
-        for row in range(np.uint64(first), np.uint64(stop)):
-            u, start = potential(tour, row), np.uint64(graph.starts[row])
-            for arc in range(start, np.uint64(graph.starts[row + np.uint64(1)])):
+
+@inline_step
+def from_stack(agenda: Agenda, tour: Tour, graph: Graph, least: float) -> tuple[Arc, float]:
+    """The most violated arc of the first stacked group that has one, and its reduced cost."""
+    sources, state = len(graph.starts) - 1, agenda.state[0]
+    entering, lowest = -1, -least
+    while entering < 0 and state.height:
+        state.height -= 1
+        group = signed(agenda.stack[np.uint64(state.height)])
+        agenda.is_stacked[np.uint64(group)] = False
+        for row in range(group << _GROUP_BITS, min((group + 1) << _GROUP_BITS, sources)):
+            u = potential(tour, row)
+            for arc in arcs_of(graph, row):
                 minus_v = potential(tour, sources + graph.cols[arc])
                 reduced = graph.cost[arc] + minus_v - u
-                if reduced < lowest and is_violated(reduced, u, minus_v, tolerance):
+                if reduced < lowest and is_violated(reduced, u, minus_v, least):
                     entering, lowest = signed(arc), reduced
-        read += graph.starts[stop] - graph.starts[first]
-    agenda.state[0], agenda.state[1] = height, agenda.state[1] + passed
-    return entering, lowest, read
+    if entering < 0:
+        return _NO_ARC, 0.0
+    source, sink = signed(graph.rows[entering]), sources + graph.cols[entering]
+    return Arc(source, sink, graph.cost[entering]), lowest
+
+
+@inline_step
+def from_suspects(agenda: Agenda, tour: Tour, least: float, patience: int) -> tuple[Arc, float]:
+    """The most violated of the next violated suspect and ``patience`` more, and its reduced cost.
+
+    At the end of the list there is no arc, and the cursor starts again.
+    """
+    state = agenda.state[0]
+    entering, lowest, place, stop = -1, -least, state.cursor, state.suspects
+    while place < stop:
+        arc = agenda.suspects[np.uint64(place)]
+        u, minus_v = potential(tour, arc.source), potential(tour, arc.sink)
+        reduced = arc.cost + minus_v - u
+        if reduced < lowest and is_violated(reduced, u, minus_v, least):
+            entering, lowest, stop = place, reduced, min(stop, place + 1 + patience)
+        place += 1
+    if entering < 0:
+        state.cursor = 0
+        return _NO_ARC, 0.0
+    arc, state.cursor = agenda.suspects[entering], place
+    return Arc(signed(arc.source), signed(arc.sink), arc.cost), lowest

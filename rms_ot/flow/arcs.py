@@ -6,7 +6,6 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.runtime.jit import inline_step, kernel
-from rms_ot.runtime.parallel import checkpoint
 
 # Potentials are good to this share of their size, so smaller reduced costs mean nothing.
 NOISE = 2.0**-48
@@ -40,6 +39,9 @@ class Flow(NamedTuple):
         """Unset arrays for a kernel to write arcs into."""
         return Flow(np.empty(arcs, np.int32), np.empty(arcs, np.int32), np.empty(arcs, np.int64))
 
+    def first(self, count: int) -> "Flow":
+        return Flow(self.rows[:count], self.cols[:count], self.amount[:count])
+
     def transposed(self) -> "Flow":
         return Flow(self.cols, self.rows, self.amount)
 
@@ -60,6 +62,31 @@ class Graph(NamedTuple):
     rows: Ints
     cols: Ints
     cost: Floats
+
+    @staticmethod
+    def with_room(rows: int, arcs: int) -> "Graph":
+        """Unset arrays for a kernel to write arcs into."""
+        ends = np.empty(arcs, np.int32), np.empty(arcs, np.int32)
+        return Graph(np.empty(rows + 1, np.int32), *ends, np.empty(arcs))
+
+    def first(self, count: int) -> "Graph":
+        return Graph(self.starts, self.rows[:count], self.cols[:count], self.cost[:count])
+
+
+@inline_step
+def arcs_of(graph: Graph, row: int) -> range:
+    """A row's arcs."""
+    starts = graph.starts
+    return range(np.uint64(starts[np.uint64(row)]), np.uint64(starts[np.uint64(row + 1)]))
+
+
+@inline_step
+def arc_between(graph: Graph, row: int, col: int) -> np.uint64:
+    """An arc that the graph is known to have."""
+    arc = np.uint64(graph.starts[np.uint64(row)])
+    while graph.cols[arc] != col:
+        arc += np.uint64(1)
+    return arc
 
 
 @inline_step
@@ -95,23 +122,6 @@ def _list_found(queries: Ints, index: Ints, rows: Ints, cols: Ints) -> int:
     return count
 
 
-def sort_pairs(parts: list[Pairs], shape: tuple[int, int]) -> tuple[Ints, Ints, Ints]:
-    """The ``starts``, ``rows`` and ``cols`` of the graph of these arcs. Empties ``parts``."""
-    starts = np.zeros(shape[0] + 2, np.int32)
-    for part in parts:
-        checkpoint()
-        _count_rows(part.rows, starts[2:])
-    np.cumsum(starts, out=starts)
-    cols = np.empty(starts[-1], np.int32)
-    while parts:
-        checkpoint()
-        _deal(*parts.pop(), starts[1:], cols)
-    starts = starts[:-1]
-    rows = np.empty(len(cols), np.int32)  # only the pages that are written take memory
-    count = _drop_repeats(starts, rows, cols, np.full(shape[1], -1, np.int32))
-    return starts, rows[:count], cols[:count].copy()
-
-
 def group_by(keys: Ints, key_count: int) -> tuple[Ints, Ints]:
     """A counting sort: the positions of key ``k`` are ``order[starts[k] : starts[k + 1]]``."""
     starts, order = np.zeros(key_count + 2, np.int32), np.empty(len(keys), np.int32)
@@ -128,32 +138,3 @@ def _group_by(keys: Ints, starts: Ints, order: Ints) -> None:
     for position in range(len(keys)):
         order[starts[keys[position] + 1]] = position
         starts[keys[position] + 1] += 1
-
-
-@kernel
-def _count_rows(rows: Ints, counts: Ints) -> None:
-    for arc in range(len(rows)):
-        counts[np.uint64(rows[arc])] += 1
-
-
-@kernel
-def _deal(rows: Ints, cols: Ints, cursors: Ints, dealt: Ints) -> None:
-    """Write each column at its row's cursor, and advance the cursor."""
-    for arc in range(len(rows)):
-        row = np.uint64(rows[arc])
-        dealt[np.uint64(cursors[row])] = cols[arc]
-        cursors[row] += 1
-
-
-@kernel
-def _drop_repeats(starts: Ints, rows: Ints, cols: Ints, last_row: Ints) -> int:
-    """Keep each row's distinct columns, in place, and move ``starts`` to match."""
-    count = low = 0
-    for row in range(len(starts) - 1):
-        for place in range(np.uint64(low), np.uint64(starts[row + 1])):
-            col = np.uint64(cols[place])
-            rows[np.uint64(count)], cols[np.uint64(count)] = row, col
-            count += last_row[col] != row
-            last_row[col] = row
-        low, starts[row + 1] = starts[row + 1], count
-    return count

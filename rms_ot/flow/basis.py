@@ -10,14 +10,14 @@ and there is no big-M. Only upward arcs are ever empty. The tree is thus strongl
 the simplex cannot cycle.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.flow.arcs import Flow, group_by
-from rms_ot.flow.tour import Tour, put, reset
-from rms_ot.runtime.jit import inline_step, kernel, signed
+from rms_ot.flow.arcs import Flow
+from rms_ot.runtime.jit import inline_step, signed, step
 from rms_ot.runtime.sums import two_sum
 
 NODE = np.dtype([("parent", "i4"), ("size", "i4")])
@@ -33,33 +33,16 @@ class Basis(NamedTuple):
     cost: Floats  # by edge number
 
 
-@inline_step
-def element_of(basis: Basis, edge: int, from_source: bool) -> int:
-    """The tour element that crosses an edge from its source end, or towards it."""
-    return len(basis.nodes) + 2 * edge + (0 if from_source else 1)
+@step
+def grow_from(basis: Basis, flow: Flow, cost: Floats, anchors: Floats, scratch: Ints) -> None:
+    """Make the basis carry the first arcs of a flow: a forest, with these costs.
 
-
-def plant(flow: Flow, cost: Floats, anchors: Floats, sinks: int) -> Basis:
-    """The basis that carries ``flow``, whose arcs have these costs."""
-    count = len(anchors) + sinks
-    basis = Basis(
-        len(anchors),
-        np.empty(count + 1, NODE),
-        np.zeros(count, np.int64),
-        np.empty(count, np.int32),
-        np.empty(count),
-    )
-    grow_from(basis, flow, cost, anchors, np.zeros(count, np.int32), np.zeros(count, np.int32))
-    return basis
-
-
-@kernel
-def grow_from(
-    basis: Basis, flow: Flow, cost: Floats, anchors: Floats, degree: Ints, xor: Ints
-) -> None:
-    """Peel leaves off the forest. The XOR of a leaf's remaining arcs is its one arc."""
-    nodes, root = basis.nodes, len(degree)
+    Leaves are peeled off. The XOR of a leaf's remaining arcs is its one arc.
+    """
+    nodes, root = basis.nodes, len(basis.nodes) - 1
+    degree, xor = scratch[0], scratch[1]
     for node in range(root):
+        degree[node] = xor[node] = basis.flow[node] = 0
         nodes[node].parent, nodes[node].size, basis.edge[node] = root, 1, node
     nodes[root].parent, nodes[root].size = root, root + 1
     for source in range(basis.sources):
@@ -86,37 +69,25 @@ def grow_from(
             leaf = parent
 
 
-def flow_of(basis: Basis) -> Flow:
-    """The arcs that carry mass."""
-    child = np.flatnonzero(basis.flow).astype(np.int32)
-    parent = basis.nodes["parent"][child]
-    sinks = np.maximum(child, parent) - np.int32(basis.sources)
-    return Flow(np.minimum(child, parent), sinks, basis.flow[child])
+@inline_step
+def hang_potential(potential: Floats, residue: Floats, node: int, parent: int, cost: float) -> None:
+    """Make the edge above a node tight. Sums are carried in two floats, as paths can be deep."""
+    own, above = np.uint64(node), np.uint64(parent)
+    high, low = two_sum(potential[above], math.copysign(1.0, parent - node) * cost)
+    potential[own], residue[own] = two_sum(high, low + residue[above])
 
 
-def lay_tour(basis: Basis, tour: Tour) -> None:
-    """Build the tour afresh, with potentials free of gathered rounding in ``tour.local``."""
-    count = len(basis.nodes)
-    _, by_size = group_by(np.ascontiguousarray(basis.nodes["size"]), count + 1)
-    _lay_tour(basis, tour, by_size, np.empty(count, np.int32), np.zeros(count))
-
-
-@kernel
-def _lay_tour(basis: Basis, tour: Tour, by_size: Ints, cursor: Ints, residue: Floats) -> None:
-    """Top down. A subtree takes three places a node: the way down, the node, and the way up."""
-    root = len(basis.nodes) - 1
-    reset(tour, 3 * root + 1)
-    put(tour, root, 0)
-    cursor[root], tour.local[root] = 1, 0.0
-    for rank in range(root - 1, -1, -1):
-        node = by_size[rank]
-        parent, edge, is_source = basis.nodes[node].parent, basis.edge[node], node < basis.sources
-        start = cursor[parent]
-        cursor[parent] += 3 * basis.nodes[node].size
-        cursor[node] = start + 2
-        put(tour, element_of(basis, edge, not is_source), start)
-        put(tour, node, start + 1)
-        put(tour, element_of(basis, edge, is_source), cursor[parent] - 1)
-        # Sums are carried in two floats, so that error does not grow along deep paths.
-        high, low = two_sum(tour.local[parent], basis.cost[edge] * (1.0 if is_source else -1.0))
-        tour.local[node], residue[node] = two_sum(high, low + residue[parent])
+@step
+def list_flow(basis: Basis, flow: Flow, cost: Floats) -> int:
+    """Write out the arcs that carry mass, and their costs; return how many there are."""
+    count = 0
+    for node in range(len(basis.nodes) - 1):
+        if basis.flow[node]:
+            parent = basis.nodes[node].parent
+            flow.rows[count], flow.cols[count] = (
+                min(node, parent),
+                max(node, parent) - basis.sources,
+            )
+            flow.amount[count], cost[count] = basis.flow[node], basis.cost[basis.edge[node]]
+            count += 1
+    return count

@@ -1,53 +1,59 @@
-"""Ridding a flow of cycles, so that it can be the simplex's basis."""
+"""Planting a basis on a flow that may have cycles."""
 
 import numpy as np
 
-from rms_ot._arrays import Bools, Floats, Ints
-from rms_ot.flow.arcs import Flow, Graph
-from rms_ot.flow.basis import Basis, flow_of, plant
+from rms_ot._arrays import Floats, Ints
+from rms_ot.flow.arcs import Flow
+from rms_ot.flow.basis import NODE, Basis, grow_from, list_flow
 from rms_ot.flow.exchange import absorb
 from rms_ot.runtime.jit import inline_step, kernel
 
 
-def as_forest(graph: Graph, flow: Flow, sinks: int) -> tuple[Flow, Floats]:
-    """A forest on some of a flow's arcs that costs no more, and what each of its arcs costs."""
-    sources, cost = len(graph.starts) - 1, _costs_in(graph, flow)
-    is_extra = np.empty(len(cost), bool)
-    _find_cycles(flow, sources, np.arange(sources + sinks, dtype=np.int32), is_extra)
-    if not is_extra.any():
-        return flow, cost
-    forest, extra = (Flow(*(column[kept] for column in flow)) for kept in (~is_extra, is_extra))
-    basis = plant(forest, cost[~is_extra], np.zeros(sources), sinks)
-    _absorb_all(basis, np.empty((2, len(basis.nodes)), np.int32), extra, cost[is_extra])
-    flow = flow_of(basis)
-    return flow, _costs_in(graph, flow)
+def room_for_basis(sources: int, sinks: int) -> Basis:
+    """Unset arrays for a basis."""
+    count = sources + sinks
+    flow, edge = np.empty(count, np.int64), np.empty(count, np.int32)
+    return Basis(sources, np.empty(count + 1, NODE), flow, edge, np.empty(count))
 
 
-def _costs_in(graph: Graph, flow: Flow) -> Floats:
-    cost = np.empty(len(flow.rows))
-    _look_up(graph, flow, cost)
-    return cost
+def plant(flow: Flow, cost: Floats, anchors: Floats, sinks: int) -> Basis:
+    """A basis on some of a flow's arcs, which have these costs, that costs no more."""
+    basis = room_for_basis(len(anchors), sinks)
+    scratch = np.empty((2, len(basis.nodes)), np.int32)
+    plant_in(basis, Flow(*map(np.copy, flow)), cost.copy(), anchors, scratch)
+    return basis
 
 
 @kernel
-def _look_up(graph: Graph, flow: Flow, cost: Floats) -> None:
-    for k in range(len(cost)):
-        arc = graph.starts[flow.rows[k]]
-        while graph.cols[arc] != flow.cols[k]:
-            arc += 1
-        cost[k] = graph.cost[arc]
+def plant_in(basis: Basis, flow: Flow, cost: Floats, anchors: Floats, scratch: Ints) -> None:
+    """As ``plant``, but overwrites the flow and its costs."""
+    count = _forest_first(flow, cost, basis.sources, scratch[0])
+    grow_from(basis, flow, cost[:count], anchors, scratch)
+    if count < len(cost):
+        for arc in range(count, len(cost)):
+            sink = basis.sources + flow.cols[arc]
+            absorb(basis, scratch, flow.rows[arc], sink, cost[arc], flow.amount[arc])
+        # Growing it again drops the emptied edges, and so makes it strongly feasible.
+        grow_from(basis, flow, cost[: list_flow(basis, flow, cost)], anchors, scratch)
 
 
-@kernel
-def _find_cycles(flow: Flow, sources: int, leader: Ints, closes_cycle: Bools) -> None:
-    """Mark each arc whose ends the earlier arcs already join."""
-    for arc in range(len(closes_cycle)):
-        one, other = (
-            _leader_of(leader, flow.rows[arc]),
-            _leader_of(leader, sources + flow.cols[arc]),
-        )
-        closes_cycle[arc] = one == other
-        leader[max(one, other)] = min(one, other)
+@inline_step
+def _forest_first(flow: Flow, cost: Floats, sources: int, leader: Ints) -> int:
+    """Move the arcs that close cycles to the end; return how many come before them."""
+    for node in range(len(leader)):
+        leader[node] = node
+    count = 0
+    for arc in range(len(cost)):
+        one = _leader_of(leader, flow.rows[arc])
+        other = _leader_of(leader, sources + flow.cols[arc])
+        if one != other:
+            leader[max(one, other)] = min(one, other)
+            flow.rows[count], flow.rows[arc] = flow.rows[arc], flow.rows[count]
+            flow.cols[count], flow.cols[arc] = flow.cols[arc], flow.cols[count]
+            flow.amount[count], flow.amount[arc] = flow.amount[arc], flow.amount[count]
+            cost[count], cost[arc] = cost[arc], cost[count]
+            count += 1
+    return count
 
 
 @inline_step
@@ -56,10 +62,3 @@ def _leader_of(leader: Ints, node: int) -> int:
         leader[node] = leader[leader[node]]
         node = leader[node]
     return node
-
-
-@kernel
-def _absorb_all(basis: Basis, paths: Ints, extra: Flow, cost: Floats) -> None:
-    for arc in range(len(cost)):
-        sink = basis.sources + extra.cols[arc]
-        absorb(basis, paths, extra.rows[arc], sink, cost[arc], extra.amount[arc])

@@ -10,18 +10,23 @@ import numpy as np
 
 from rms_ot._arrays import Ints
 from rms_ot.flow import heap as heaps
-from rms_ot.flow.arcs import Graph
+from rms_ot.flow.arcs import Graph, arc_between, arcs_of
 from rms_ot.flow.heap import Heap, drop_least, push
-from rms_ot.runtime.jit import inline_step, kernel, signed
+from rms_ot.runtime.jit import inline_step, signed
 from rms_ot.runtime.lanes import first_lane, prefetch
-from rms_ot.runtime.parallel import checkpoint
 
 SINK = np.dtype(
     [("v", "f8"), ("distance", "f8"), ("cost", "f8"), ("owner", "i4"), ("reached_from", "i4")]
 )
 FREE, FOREIGN = -1, -2  # owners: nobody yet, and whoever it is in another region
 _MASK_BITS = 60
-_VISITS_PER_SLICE = 500_000
+
+
+class Matching(NamedTuple):
+    """Who is matched with whom, seen from both sides."""
+
+    sinks: Any  # SINK
+    mate: Ints  # by source
 
 
 class Scratch(NamedTuple):
@@ -40,31 +45,18 @@ def allocate(graph: Graph) -> Scratch:
     return Scratch(seen, level, beyond, heaps.allocate(arcs))
 
 
+@inline_step
 def augment(
-    graph: Graph, sinks: Any, mate: Ints, free: Ints, scratch: Scratch, tolerance: float
+    graph: Graph, matching: Matching, starts: Ints, scratch: Scratch, tolerance: float
 ) -> int:
-    """Match free sources, but those whose search meets a foreign sink; return the visits made."""
-    visits = 0
-    while len(free):
-        checkpoint()
-        done, visited = _augment_slice(graph, sinks, mate, free, scratch, tolerance)
-        free, visits = free[done:], visits + visited
-    return visits
-
-
-@kernel
-def _augment_slice(
-    graph: Graph, sinks: Any, mate: Ints, free: Ints, scratch: Scratch, tolerance: float
-) -> tuple[int, int]:
-    """Match free sources for a bounded time; return how many, and the sinks visited."""
-    done = visits = 0
-    while done < len(free) and visits < _VISITS_PER_SLICE:
-        end, seen, visited = _search(graph, sinks, free[done], scratch, tolerance / 16)
-        _tighten(sinks, scratch, seen, visited, sinks[end].distance)
-        if sinks[end].owner == FREE:
-            _flip_path(graph, sinks, mate, end)
-        done, visits = done + 1, visits + visited
-    return done, visits
+    """Search from one free source or from all, and match those that can be; return the visits."""
+    sinks = matching.sinks
+    end, seen, visited = _search(graph, sinks, starts, scratch, tolerance / 16)
+    _tighten(sinks, scratch, seen, visited, sinks[end].distance)
+    for col in scratch.level[visited - 1 if len(starts) == 1 else 0 : visited]:
+        if sinks[col].owner == FREE and (len(starts) == 1 or _is_intact(matching, col)):
+            _flip_path(graph, matching, col)
+    return visited
 
 
 @inline_step
@@ -86,17 +78,20 @@ def _tighten(sinks: Any, scratch: Scratch, seen: int, visited: int, length: floa
 
 @inline_step
 def _search(
-    graph: Graph, sinks: Any, start: int, scratch: Scratch, tiny: float
+    graph: Graph, sinks: Any, starts: Ints, scratch: Scratch, tiny: float
 ) -> tuple[int, int, int]:
-    """Dijkstra to the nearest free or foreign sink; return it, and the counts seen and visited.
+    """Dijkstra to as many free or foreign sinks as there are starts.
 
-    Arcs shorter than ``tiny`` count as zero, and so do violated ones that still await repair.
+    Returns the last of them, and the counts seen and visited. Arcs shorter than ``tiny`` count as
+    zero, and so do violated ones that still await repair.
     """
-    source, distance, u = start, 0.0, math.inf
-    for arc in range(graph.starts[start], graph.starts[start + 1]):
-        u = min(u, graph.cost[arc] - sinks[graph.cols[arc]].v)
-    seen = visited = queued = beyond = waiting = 0
+    source, u, distance, wanted = 0, 0.0, 0.0, len(starts)
+    started = seen = visited = queued = beyond = waiting = 0
     while True:
+        if started < len(starts):
+            source, u, started = signed(starts[started]), math.inf, started + 1
+            for own in arcs_of(graph, source):
+                u = min(u, graph.cost[own] - sinks[np.uint64(graph.cols[own])].v)
         first, stop = graph.starts[np.uint64(source)], graph.starts[np.uint64(source + 1)]
         while first < stop:
             # Test all arcs, then act on the few that pass: the loads overlap, and none branches.
@@ -117,19 +112,22 @@ def _search(
                 sink = sinks[np.uint64(col)]
                 sink.distance, sink.reached_from = offer, source
             first += _MASK_BITS
-        if visited == queued:
-            col, waiting = _next_nearest(sinks, scratch, distance, beyond, waiting)
-            scratch.level[np.uint64(queued)] = col
-            distance, queued, beyond = sinks[np.uint64(col)].distance, queued + 1, 0
-        col = scratch.level[np.uint64(visited)]
-        sink = sinks[np.uint64(col)]
-        visited += 1
-        if sink.owner < 0:
-            return col, seen, visited
+        while started == len(starts):  # visit sinks until one has an owner to go on from
+            if visited == queued:
+                col, waiting = _next_nearest(sinks, scratch, distance, beyond, waiting)
+                scratch.level[np.uint64(queued)] = col
+                distance, queued, beyond = sinks[np.uint64(col)].distance, queued + 1, 0
+            col = scratch.level[np.uint64(visited)]
+            sink, visited = sinks[np.uint64(col)], visited + 1
+            sink.reached_from = ~sink.reached_from  # marks the sink as visited
+            if sink.owner >= 0:
+                source, u = signed(sink.owner), sink.cost - sink.v
+                break
+            wanted -= 1
+            if wanted == 0:
+                return col, seen, visited
         if visited + 4 < queued:
             _prefetch_rows(graph, sinks, scratch.level[visited + 2], scratch.level[visited + 4])
-        sink.reached_from = ~sink.reached_from  # marks the sink as visited
-        source, u = sink.owner, sink.cost - sink.v
 
 
 @inline_step
@@ -172,13 +170,22 @@ def _next_nearest(
 
 
 @inline_step
-def _flip_path(graph: Graph, sinks: Any, mate: Ints, col: int) -> None:
+def _is_intact(matching: Matching, col: int) -> bool:
+    """Whether the path to a sink has no source in common with one that was flipped."""
+    sinks, mate = matching
+    while True:
+        source = ~sinks[col].reached_from
+        col = mate[source]
+        if col == FREE or ~sinks[col].reached_from == source:
+            return col == FREE
+
+
+@inline_step
+def _flip_path(graph: Graph, matching: Matching, col: int) -> None:
     """Give each sink on the path to the source that reached it."""
+    sinks, mate = matching
     while col != FREE:
-        sink = sinks[col]
-        source = max(sink.reached_from, ~sink.reached_from)
-        arc = graph.starts[source]
-        while graph.cols[arc] != col:
-            arc += 1
-        sink.owner, sink.cost = source, graph.cost[arc]
+        sink = sinks[np.uint64(col)]
+        source = ~sink.reached_from
+        sink.owner, sink.cost = source, graph.cost[arc_between(graph, source, col)]
         mate[source], col = col, mate[source]

@@ -54,6 +54,9 @@ def pair_costs(
     """The cost from ``x[rows[k]]`` to ``y[cols[k]]``, for each ``k``."""
     law, costs = law_of(ground, x.shape[1]), np.empty(len(rows))
     stride = 1 + _COORDINATES_PER_SLICE // x.shape[1]
+    if len(rows) <= stride:
+        _measure_pairs(x, y, rows, cols, law.is_cityblock, costs)
+        return raise_to(costs, law.exponent)
 
     def fill(start: int) -> None:
         part = slice(start, start + stride)

@@ -11,6 +11,7 @@ from rms_ot.runtime.jit import inline_step, kernel, signed, step
 from rms_ot.runtime.parallel import checkpoint
 
 _SLICE_HEIGHT = 17  # cells up to this height are finished in one kernel call
+_RUN = 4  # points that stay together when the order is turned
 
 
 def kd_order(points: Floats) -> Ints:
@@ -26,6 +27,23 @@ def kd_order(points: Floats) -> Ints:
         checkpoint()
         _split_cells(points, order, axes, start, min(top, _SLICE_HEIGHT), 1)
     return order
+
+
+def turned_order(points: Floats, turn: int) -> Ints:
+    """Another order for points that are in order, whose cells lie across the first's.
+
+    Turn 0 is the order that they have. Each other turn rotates the axes by its own angle.
+    """
+    count, dimension = points.shape
+    if turn == 0:
+        return np.arange(count, dtype=np.int32)
+    sample, angle = points[::_RUN].copy(), np.pi / 4 / turn
+    for axis in range(dimension - 1):
+        one, other = sample[:, axis].copy(), sample[:, axis + 1].copy()
+        sample[:, axis] = one * np.cos(angle) - other * np.sin(angle)
+        sample[:, axis + 1] = one * np.sin(angle) + other * np.cos(angle)
+    order = (kd_order(sample)[:, None] * _RUN + np.arange(_RUN, dtype=np.int32)).ravel()
+    return order[order < count]
 
 
 @kernel

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.runtime.jit import kernel
-from rms_ot.runtime.parallel import checkpoint
+from rms_ot.runtime.jit import inline_step, kernel
 
 
 class Cloud(NamedTuple):
@@ -19,18 +18,33 @@ class Cloud(NamedTuple):
 
 def pyramid(points: Floats, mass: Ints) -> list[Cloud]:
     """The cloud at every height of its k-d tree, from the points up to a single centroid."""
-    clouds = [Cloud(points, mass, 0.0)]
-    while len(mass) > 1:
-        checkpoint()
-        fine = clouds[-1]
-        size = (len(mass) + 1) // 2
-        points, mass = np.empty((size, points.shape[1])), np.empty(size, np.int64)
-        variance = fine.variance + _merge_pairs(fine.points, fine.mass, points, mass)
-        clouds.append(Cloud(points, mass, variance))
-    return clouds
+    ends, size = [0], len(mass)
+    while size > 1:
+        size = (size + 1) // 2
+        ends.append(ends[-1] + size)
+    all_points, all_mass = np.empty((ends[-1], points.shape[1])), np.empty(ends[-1], np.int64)
+    variances = np.zeros(len(ends))
+    _merge_all(points, mass, all_points, all_mass, variances)
+    return [Cloud(points, mass, 0.0)] + [
+        Cloud(all_points[start:end], all_mass[start:end], variance)
+        for start, end, variance in zip(ends, ends[1:], variances[1:].tolist(), strict=False)
+    ]
 
 
 @kernel
+def _merge_all(
+    points: Floats, mass: Ints, all_points: Floats, all_mass: Ints, variances: Floats
+) -> None:
+    """Fill in each height after the one below."""
+    for height in range(1, len(variances)):
+        size = (len(mass) + 1) // 2
+        hidden = _merge_pairs(points, mass, all_points[:size], all_mass[:size])
+        variances[height] = variances[height - 1] + hidden
+        points, mass = all_points[:size], all_mass[:size]
+        all_points, all_mass = all_points[size:], all_mass[size:]
+
+
+@inline_step
 def _merge_pairs(fine_points: Floats, fine_mass: Ints, points: Floats, mass: Ints) -> float:
     """Fill in the centroids of sibling pairs; return the variance that this hides."""
     scatter = whole = 0.0

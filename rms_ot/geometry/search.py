@@ -5,6 +5,7 @@ A ``law`` of None stands for squared distances, whose kernels are compiled apart
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from rms_ot.geometry.bounds import group_bounds, leaf_measures, values_of
 from rms_ot.geometry.bowls import fit
 from rms_ot.geometry.ground import Law, measure_of
 from rms_ot.geometry.kdorder import kd_order
-from rms_ot.geometry.ranking import Best, rank
+from rms_ot.geometry.ranking import rank
 from rms_ot.geometry.tree import Tree, build, leaf_row
 from rms_ot.runtime.jit import inline_step, kernel, signed
 from rms_ot.runtime.lanes import (
@@ -34,6 +35,23 @@ _STACK = 12 * WIDTH  # eight siblings for each tier of a tree over 2**31 points
 _PAIRS_PER_SLICE = 1 << 33  # keeps a slice short even if few nodes can be skipped
 
 
+class Questions(NamedTuple):
+    """For some queries: which ``wanted`` points (at most 8) have the least values under a limit?
+
+    Limits are taken to be ``slack`` lower. A node that could improve the last place by no more than
+    that is skipped, or values tied but for rounding would all have to be read.
+    """
+
+    queries: Floats  # fastest in k-d order
+    asked: Ints  # those to answer; if empty, all
+    limit: Floats  # by query; if empty, there is none
+    wanted: int
+    slack: float
+
+
+ALL, NO_LIMIT = np.empty(0, np.int32), np.empty(0)
+
+
 def c_transform(
     queries: Floats, points: Floats, potential: Floats, threads: int, slack: float = 0.0
 ) -> Floats:
@@ -52,60 +70,54 @@ def least_values(
 ) -> Floats:
     """The c-transform over a tree, or up to ``slack`` less."""
     fit(tree, potential, law, threads)
-    values = best_points(tree, law, queries, 1, None, slack, threads).value.reshape(-1)
-    values -= slack
+    values = np.empty(len(queries))
+    best_points(tree, law, Questions(queries, ALL, NO_LIMIT, 1, slack), values, threads)
     return values
 
 
 def best_points(
-    tree: Tree,
-    law: Law | None,
-    queries: Floats,
-    count: int,
-    limit: Floats | None,
-    slack: float,
-    threads: int,
-) -> Best:
-    """Find up to ``count`` (at most 8) points for each query with a value under its ``limit``.
+    tree: Tree, law: Law | None, questions: Questions, least: Floats, threads: int
+) -> list[tuple[Ints, Ints]]:
+    """Lists of queries and of the points found for them, each query's best first.
 
-    A node that could improve the last place by no more than ``slack`` is skipped. Without that,
-    values tied but for rounding would all have to be read. Queries in k-d order are fastest.
+    ``least`` gets each asked query's lowest value or else its limit, less the slack.
     """
-    size = len(queries)
-    best = Best(np.empty((size, count), np.int32), np.empty((size, count)))
-    best.value[:, 0] = np.inf if limit is None else limit
+    size = len(questions.asked) or len(questions.queries)
     # Ties depend on where slices start, so that must not depend on the number of threads.
     stride = min(max(1024, size // 16), 128 + _PAIRS_PER_SLICE // tree.size)
 
-    def search(start: int) -> None:
+    def search(start: int) -> tuple[Ints, Ints]:
+        stop = min(start + stride, size)
+        found = np.empty((2, (stop - start) * questions.wanted), np.int32)
         stack = (np.empty(_STACK, np.int32), np.empty(_STACK))
-        _search(tree, law, queries, slack, best, stack, start, min(start + stride, size))
+        count = _search(tree, law, questions, least, found, stack, start, stop)
+        return found[0, :count], found[1, :count]
 
-    run_all(search, range(0, size, stride), threads)
-    return best
+    return run_all(search, range(0, size, stride), threads)
 
 
 @kernel
 def _search(
     tree: Tree,
     law: Law | None,
-    queries: Floats,
-    slack: float,
-    best: Best,
+    questions: Questions,
+    lowest: Floats,
+    found: Ints,
     stack: tuple[Ints, Floats],
     start: int,
     stop: int,
-) -> None:
-    """Depth first, the most promising child first. Limits come in ``best.value[:, 0]``.
+) -> int:
+    """Depth first, the most promising child first. Returns how many points were found in all.
 
     The answer to the previous query, which is near, gives each search a good limit to start from.
     """
-    waiting, waiting_bound = stack
-    count = best.points.shape[1]
-    for query in range(np.uint64(start), np.uint64(stop)):
-        last, points = best.value[query, 0], spread(-1.0)
-        if query > start:
-            nearby = best.points[query - np.uint64(1)]
+    (queries, asked, limit, count, slack), (waiting, waiting_bound) = questions, stack
+    listed = previous = 0
+    for turn in range(start, stop):
+        query: Any = np.uint64(asked[turn] if len(asked) else turn)
+        last, points = limit[query] - slack if len(limit) else math.inf, spread(-1.0)
+        if listed - previous == count:
+            nearby = found[1, previous:listed]
             seed, margin = _worst_value(tree, law, queries, query, nearby)
             if count == 1 and seed < last:
                 last, points = seed, spread(nearby[0])
@@ -144,9 +156,12 @@ def _search(
             if depth < 0:
                 break
             target = waiting[np.uint64(depth)]
+        lowest[query], previous = lane_value(values, 0) - slack, listed
         for place in range(count):
-            best.points[query, place] = int(lane_value(points, place))
-            best.value[query, place] = lane_value(values, place)
+            point = int(lane_value(points, place))
+            found[0, np.uint64(listed)], found[1, np.uint64(listed)] = query, point
+            listed += point >= 0
+    return listed
 
 
 @inline_step
@@ -156,8 +171,6 @@ def _worst_value(
     """The largest value among ``points``, and a bound on its rounding error."""
     measures, potentials = spread(0.0), spread(0.0)
     for place in range(len(points)):
-        if points[place] < 0:
-            return math.inf, 0.0
         leaf, lane = np.uint64(points[place] >> 3), np.uint64(points[place] & 7)
         measure, potential = 0.0, tree.leaves[leaf, len(tree.axes), lane]
         for axis in range(len(tree.axes)):

@@ -1,6 +1,7 @@
 """The level loop: solve a problem's cells, coarse to fine, each level starting the next."""
 
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
@@ -8,11 +9,12 @@ from rms_ot._arrays import Floats
 from rms_ot._problem import Settings, Workshop
 from rms_ot.costs.protocol import Costs
 from rms_ot.flow import dense
-from rms_ot.flow.arcs import Flow, Pairs, join
+from rms_ot.flow.arcs import Flow, Optimum, Pairs, join
 from rms_ot.flow.greedy import greedy_flow
 from rms_ot.flow.matching import Matcher
 from rms_ot.flow.patches import PatchedSimplex
 from rms_ot.flow.simplex import Simplex
+from rms_ot.geometry.kdorder import turned_order
 from rms_ot.multiscale.early import EarlyProof
 from rms_ot.multiscale.levels import Ladder
 from rms_ot.multiscale.partial_cells import match_children
@@ -21,7 +23,8 @@ from rms_ot.multiscale.pricing import (
     GoodEnough,
     Outcome,
     Solver,
-    mean_over,
+    mean_cost,
+    means,
     neighbouring,
     sharpen,
     solve_level,
@@ -73,7 +76,7 @@ class Descent:
         flow, paid, u, v = dense.solve(
             costs.table(), x.mass, y.mass, self._is_matching, costs.rounding
         )
-        return self._sharpen(Outcome(flow, mean_over(flow, paid), u, v), costs, depth)
+        return self._sharpen(Outcome(flow, means(flow.amount, paid)[0], u, v), costs, depth)
 
     def _refine(self, coarse: Outcome, start: int, depth: int) -> Outcome:
         costs, flow = self._start_level(depth), coarse.flow
@@ -82,16 +85,19 @@ class Descent:
                 flow = match_children(flow, len(self._ladder.at(finer)[0].mass))
         else:
             flow = self._ladder.pour(flow, start, depth)
-        tolerance = tolerance_for(costs, flow)
+        paid = costs.of(flow.rows, flow.cols)
+        tolerance = tolerance_for(flow, paid)
         carried = self._ladder.carry_down(coarse.u, coarse.v, start, depth, tolerance)
-        u, v, parts = costs.candidates(carried * self._is_guided, tolerance)
+        u, v, parts = costs.candidates(carried if self._is_guided else 0.0 * carried, tolerance)
         if not (self._is_matching or costs.is_local):
             flow = self._better_start(costs, flow, join(*parts), u, v, depth)
+            paid = costs.of(flow.rows, flow.cols)
         parts.append(Pairs(flow.rows, flow.cols))
         if self._needs_neighbours:
-            parts += neighbouring(flow, costs.shape)
+            parts.append(neighbouring(flow, costs.shape))
         violations = self.counts["violations"]
-        solver = self._solver(costs, flow, u, v, tolerance)
+        solver = self._solver(Optimum(flow, paid, u, v), costs, depth, tolerance)
+        del flow, paid
         outcome = solve_level(solver, costs, parts, tolerance, self._goal(depth), self.counts)
         self._needs_neighbours |= (
             self.counts["violations"] - violations > _USUAL_VIOLATIONS + len(u) // 2
@@ -106,19 +112,16 @@ class Descent:
         """Where cells say little about their members, the cheapest arcs beat a poured flow."""
         reduced, (x, y) = costs.of(*cheap) - u[cheap.rows] - v[cheap.cols], self._ladder.at(depth)
         flows = poured, greedy_flow(cheap, reduced, x.mass, y.mass)
-        return min(flows, key=lambda flow: mean_over(flow, costs.of(flow.rows, flow.cols)))
+        return min(flows, key=lambda flow: mean_cost(costs, flow))
 
-    def _solver(self, costs: Costs, flow: Flow, u: Floats, v: Floats, tolerance: float) -> Solver:
-        workshop = Workshop(self._settings.threads, self.counts)
-        if not self._is_matching and costs.is_local:
-            return PatchedSimplex(flow, u, len(v), workshop)
-        paid = costs.of(flow.rows, flow.cols)
-        if not self._is_matching:
-            return Simplex(flow, paid, u, len(v), costs.is_local, self.counts)
-        matcher = Matcher(v, workshop, flow if costs.is_local else None)
-        is_tight = paid - v[flow.cols] - u <= 4 * tolerance
-        matcher.start_from(Flow(*(column[is_tight] for column in flow)), paid[is_tight])
-        return matcher
+    def _solver(self, start: Optimum, costs: Costs, depth: int, tolerance: float) -> Solver:
+        workshop, (flow, paid, u, v) = Workshop(self._settings.threads, self.counts), start
+        orders = partial(turned_order, self._ladder.at(depth)[0].points) if costs.is_local else None
+        if self._is_matching:
+            return Matcher(start, 6 * tolerance, orders, workshop)
+        if orders:
+            return PatchedSimplex(flow, u, len(v), orders, workshop)
+        return Simplex(flow, paid, u, len(v), False, workshop)
 
     def _sharpen(self, outcome: Outcome, costs: Costs, depth: int) -> Outcome:
         if outcome.cost == 0.0 and not costs.is_signed:

@@ -6,7 +6,7 @@ from collections import Counter
 from rms_ot.multiscale.levels import Ladder
 from rms_ot.multiscale.lipschitz import cone_potentials
 from rms_ot.multiscale.partial_cells import weigh
-from rms_ot.multiscale.pricing import Outcome, mean_over
+from rms_ot.multiscale.pricing import Outcome, mean_cost
 from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 
 _REHEARSAL_DEPTHS = 4
@@ -72,7 +72,7 @@ class EarlyProof:
         """A flow and feasible potentials on a finer level, by pouring and two c-transforms."""
         flow = self._ladder.pour(coarse.flow, depth, target)
         costs = self._ladder.form(*self._ladder.at(target))
-        cost = mean_over(flow, costs.of(flow.rows, flow.cols))
+        cost = mean_cost(costs, flow)
         # Spending a little of the allowed gap lets the searches stop high in their trees.
         slack = cost * max(TIE_SHARE, _SLACK_SHARE * min(self._eps, 1.0))
         if self._p == 1.0:  # a search of the fine sinks would meet all those on its ray

@@ -23,7 +23,7 @@ from rms_ot.multiscale.levels import Ladder
 from rms_ot.multiscale.pricing import EXACT_PRECISION
 from rms_ot.multiscale.stats import as_stats, one_level
 from rms_ot.runtime.limits import require_memory
-from rms_ot.runtime.parallel import run_all, threads_for
+from rms_ot.runtime.parallel import one_crew, run_all, threads_for
 from rms_ot.runtime.sums import accurate_dot
 
 _DUST = 2.0**-47  # weights that balance only to rounding leave up to this share of mass astray
@@ -102,7 +102,9 @@ def _attempts(
         1.4 * matrix.nbytes, "this matrix with its coarser levels", "Give points instead."
     )
     counts: Counter[str] = Counter()
-    yield _descend(task, window, settings, counts), as_stats(counts)
+    with one_crew():
+        optimum = _descend(task, window, settings, counts)
+    yield optimum, as_stats(counts)
 
 
 def _descend(task: _Task, window: Window, settings: Settings, counts: Counter[str]) -> Optimum:

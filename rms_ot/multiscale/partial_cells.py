@@ -11,18 +11,36 @@ import numpy as np
 from rms_ot._arrays import Ints
 from rms_ot._problem import Workshop
 from rms_ot.costs.protocol import Form
-from rms_ot.flow.arcs import Flow, Pairs
+from rms_ot.flow.arcs import Flow, Optimum, Pairs
+from rms_ot.flow.graphs import graph_of
 from rms_ot.flow.matching import Matcher
 from rms_ot.geometry.pyramid import Cloud
-from rms_ot.multiscale.pricing import Outcome, graph_of, tolerance_for
+from rms_ot.multiscale.pricing import Outcome, tolerance_for
+from rms_ot.runtime.jit import kernel
 
 
 def match_children(coarse: Flow, count: int) -> Flow:
     """A perfect matching of the next level's ``count`` cells, from one of their parents."""
-    parents = _mates(coarse)
-    mate = np.column_stack([2 * parents, 2 * parents + 1]).ravel()
-    mate[mate == count] = mate[-1]  # with an odd count, the last parents have one child each
-    return Flow.of_matching(mate[:count])
+    children = Flow.with_room(count)
+    _match_children(coarse, children)
+    return children
+
+
+@kernel
+def _match_children(coarse: Flow, children: Flow) -> None:
+    """With an odd count, the last parents have one child each, and their partners pair off."""
+    count = len(children.rows)
+    lone_row = lone_col = -1
+    for arc in range(len(coarse.rows)):
+        for child in range(2):
+            row, col = 2 * coarse.rows[arc] + child, 2 * coarse.cols[arc] + child
+            if row == count:
+                lone_col = col
+                continue
+            lone_row = row if col == count else lone_row
+            children.rows[row], children.cols[row], children.amount[row] = row, col, 1
+    if lone_row >= 0:
+        children.cols[lone_row] = lone_col
 
 
 def weigh(outcome: Outcome, x: Cloud, y: Cloud, form: Form, counts: Counter[str]) -> Flow:
@@ -40,14 +58,13 @@ def weigh(outcome: Outcome, x: Cloud, y: Cloud, form: Form, counts: Counter[str]
     costs = form(*(Cloud(cloud.points[:last], cloud.mass[:last], 0.0) for cloud in (x, y)))
     is_kept = mate[:last] != last
     kept = Flow(rows[:last][is_kept], mate[:last][is_kept], x.mass[:last][is_kept])
-    tolerance = tolerance_for(costs, kept)
-    matcher = Matcher(outcome.v[:last], Workshop(1, counts))
-    matcher.start_from(kept, costs.of(kept.rows, kept.cols))
+    paid, v = costs.of(kept.rows, kept.cols), outcome.v[:last]
+    tolerance = tolerance_for(kept, paid)
+    matcher = Matcher(Optimum(kept, paid, outcome.u, v), np.inf, None, Workshop(1, counts))
     some_matching = Pairs(rows[:last], np.where(is_kept, mate[:last], mate[last]))
-    candidates = costs.candidates(outcome.v[:last], tolerance)[2]
-    matcher.optimise(graph_of(costs, [some_matching, *candidates]), tolerance, 0)
+    graph = graph_of([some_matching, *costs.candidates(v, tolerance)[2]], costs.shape, costs.of)
 
-    other = matcher.flow().cols
+    other = matcher.optimise(graph, tolerance, 0).flow.cols
     moved = rows[:last][other != mate[:last]]
     amount = x.mass.copy()
     amount[moved] = part

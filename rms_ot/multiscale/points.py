@@ -26,7 +26,7 @@ from rms_ot.multiscale.pricing import EXACT_PRECISION, Outcome
 from rms_ot.multiscale.stats import as_stats, one_level
 from rms_ot.multiscale.staying import split_off_staying
 from rms_ot.runtime.blas import single_threaded_blas
-from rms_ot.runtime.parallel import run_all, threads_for
+from rms_ot.runtime.parallel import one_crew, run_all, threads_for
 from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 
 
@@ -39,7 +39,8 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     is_small = dense.suits(len(a), len(b), dimension <= MOST_SEARCHED)
     if is_small and (solution := _solve_small(problem, a, b, settings.eps)):
         return solution
-    with single_threaded_blas() if dimension > MOST_SEARCHED else contextlib.nullcontext():
+    blas = single_threaded_blas() if dimension > MOST_SEARCHED else contextlib.nullcontext()
+    with blas, one_crew():
         return _solve_by_levels(problem, a, b, settings)
 
 

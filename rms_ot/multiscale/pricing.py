@@ -1,5 +1,6 @@
 """Solving one level: optimise on the candidates, look for better arcs among all pairs, repeat."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -7,19 +8,20 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
+from rms_ot._problem import Workshop
 from rms_ot.costs.protocol import Costs
-from rms_ot.flow.arcs import NOISE, Flow, Graph, Pairs, is_violated, sort_pairs
+from rms_ot.flow.arcs import NOISE, Flow, Graph, Optimum, Pairs, is_violated
+from rms_ot.flow.graphs import extended, graph_of
 from rms_ot.flow.simplex import Simplex
 from rms_ot.runtime.jit import kernel
-from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
+from rms_ot.runtime.sums import TIE_SHARE, two_sum
 
 
 class Solver(Protocol):
     """Finds the best flow on a sparse graph, and can go on when the graph grows."""
 
-    def optimise(self, graph: Graph, tolerance: float, spared: int) -> None: ...
-    def potentials(self) -> tuple[Floats, Floats]: ...
-    def flow(self) -> Flow: ...
+    def optimise(self, graph: Graph, tolerance: float, spared: int) -> Optimum:
+        """``spared`` is how many arcs may stay violated, if that saves time."""
 
 
 class Outcome(NamedTuple):
@@ -39,25 +41,27 @@ _ROUNDS_BEFORE_WIDENING = 8
 _NEIGHBOURS = (-5, -2, -1, 1, 2, 5)
 
 
-def mean_over(flow: Flow, values: Floats) -> float:
-    """The average, by mass, of one value for each arc."""
-    return accurate_dot(flow.amount, values) / float(flow.amount.sum())
+@kernel
+def means(amount: Ints, values: Floats) -> tuple[float, float]:
+    """The averages, by mass, of one value for each arc and of its size."""
+    high = low = size = 0.0
+    for arc in range(len(values)):
+        high, lost = two_sum(high, amount[arc] * values[arc])
+        low, size = low + lost, size + amount[arc] * abs(values[arc])
+    whole = 0
+    for arc in range(len(values)):
+        whole += amount[arc]
+    return (high + low) / whole, size / whole
 
 
-def mean_size(costs: Costs, flow: Flow) -> float:
-    """The average, by mass, of the absolute cost of a flow's arcs."""
-    return mean_over(flow, np.abs(costs.of(flow.rows, flow.cols)))
+def mean_cost(costs: Costs, flow: Flow) -> float:
+    """What a flow costs for each unit of mass."""
+    return means(flow.amount, costs.of(flow.rows, flow.cols))[0]
 
 
-def tolerance_for(costs: Costs, flow: Flow) -> float:
-    """The size of reduced cost that is not worth a pivot."""
-    return TIE_SHARE * mean_size(costs, flow)
-
-
-def graph_of(costs: Costs, parts: list[Pairs]) -> Graph:
-    """The graph of all the arcs in ``parts``, which is emptied."""
-    starts, rows, cols = sort_pairs(parts, costs.shape)
-    return Graph(starts, rows, cols, costs.of(rows, cols))
+def tolerance_for(flow: Flow, paid: Floats) -> float:
+    """The size of reduced cost that is not worth a pivot, given what a flow's arcs cost."""
+    return TIE_SHARE * means(flow.amount, paid)[1]
 
 
 def solve_level(
@@ -72,60 +76,63 @@ def solve_level(
 
     The list is emptied, to free its memory.
     """
-    rounds = 0
-    while True:
-        graph = graph_of(costs, parts)
-        # A large level is priced before its last few pivots, which new arcs would disturb.
-        size = sum(costs.shape)
-        solver.optimise(graph, tolerance, size // 512 if rounds == 0 and size > 30_000 else 0)
-        flow, (u, v) = solver.flow(), solver.potentials()
-        paid = costs.of(flow.rows, flow.cols)
-        cost = mean_over(flow, paid)
-        tolerance = TIE_SHARE * (mean_over(flow, np.abs(paid)) if costs.is_signed else cost)
+    graph, size = graph_of(parts, costs.shape, costs.of), sum(costs.shape)
+    # A large level is priced before its last few pivots, which new arcs would disturb.
+    spared = size // 512 if size > 30_000 else 0
+    for rounds in itertools.count(1):
+        flow, paid, u, v = solver.optimise(graph, tolerance, spared)
+        cost, typical = means(flow.amount, paid)
+        tolerance, spared = TIE_SHARE * typical, 0
         if cost == 0.0 and not costs.is_signed:
             return Outcome(flow, 0.0, np.zeros_like(u), np.zeros_like(v))
-        feasible_u, found = costs.price(u, v, tolerance)
-        rounds += 1
+        feasible_u, parts = costs.price(u, v, tolerance)
         counts["pricing_rounds"] += 1
         outcome = Outcome(flow, cost, feasible_u, v)
-        violated = _count_violated(*found, costs.of(*found), u, v, tolerance)
-        counts["violations"] += violated
-        if violated == 0 or good_enough(outcome, violated):
-            counts["arcs"] += len(graph.cost)
-            return outcome
-        parts = [Pairs(graph.rows, graph.cols), found]
+        if not parts:
+            break
         if rounds % _ROUNDS_BEFORE_WIDENING == 0:
             parts += _nearly_tight(costs, v, flow, tolerance)
-        del graph
+        found = graph_of(parts, costs.shape, costs.of)
+        violated = _count_violated(found, u, v, tolerance)
+        counts["violations"] += violated
+        if violated == 0 or good_enough(outcome, violated):
+            break
+        del flow, paid
+        graph = extended(graph, found, costs.shape[1])
+    counts["arcs"] += len(graph.cost)
+    return outcome
 
 
-def neighbouring(flow: Flow, shape: tuple[int, int]) -> list[Pairs]:
+def neighbouring(flow: Flow, shape: tuple[int, int]) -> Pairs:
     """Arcs to the partners of each point's neighbours in the order.
 
     On thin clouds and among ties, many points choose the same few cheapest arcs. These span the
     gaps that they leave.
     """
-    rows, cols, _ = flow
-    return [
-        pairs
-        for step in _NEIGHBOURS
-        for pairs in (
-            Pairs(np.clip(rows + step, 0, shape[0] - 1), cols),
-            Pairs(rows, np.clip(cols + step, 0, shape[1] - 1)),
-        )
-    ]
-
-
-def _nearly_tight(costs: Costs, v: Floats, flow: Flow, tolerance: float) -> list[Pairs]:
-    return costs.candidates(v, tolerance)[2] + neighbouring(flow, costs.shape)
+    rows, cols = np.empty((2, 2 * len(_NEIGHBOURS) * len(flow.rows)), np.int32)
+    _list_neighbouring(flow, *shape, rows, cols)
+    return Pairs(rows, cols)
 
 
 @kernel
-def _count_violated(
-    rows: Ints, cols: Ints, cost: Floats, u: Floats, v: Floats, tolerance: float
-) -> int:
-    """Judged by twice the solvers' margin, so that they are sure to act on what is counted."""
+def _list_neighbouring(flow: Flow, sources: int, sinks: int, rows: Ints, cols: Ints) -> None:
     count = 0
+    for arc in range(len(flow.rows)):
+        row, col = flow.rows[arc], flow.cols[arc]
+        for step in _NEIGHBOURS:
+            rows[count], cols[count] = min(max(row + step, 0), sources - 1), col
+            rows[count + 1], cols[count + 1] = row, min(max(col + step, 0), sinks - 1)
+            count += 2
+
+
+def _nearly_tight(costs: Costs, v: Floats, flow: Flow, tolerance: float) -> list[Pairs]:
+    return [*costs.candidates(v, tolerance)[2], neighbouring(flow, costs.shape)]
+
+
+@kernel
+def _count_violated(graph: Graph, u: Floats, v: Floats, tolerance: float) -> int:
+    """Judged by twice the solvers' margin, so that they are sure to act on what is counted."""
+    (_, rows, cols, cost), count = graph, 0
     for arc in range(len(cost)):
         own, theirs = u[rows[arc]], v[cols[arc]]
         count += is_violated(0.5 * (cost[arc] - theirs - own), own, theirs, tolerance)
@@ -143,8 +150,10 @@ def sharpen(
     worst = np.inf
     while True:
         flow = outcome.flow
-        size = mean_size(costs, flow) if costs.is_signed else outcome.cost
-        blur = NOISE * mean_over(flow, np.abs(outcome.u[flow.rows]) + np.abs(outcome.v[flow.cols]))
+        size = outcome.cost
+        if costs.is_signed:
+            size = means(flow.amount, costs.of(flow.rows, flow.cols))[1]
+        blur = NOISE * _mean_potential(flow, outcome.u, outcome.v)
         if blur <= precision * size or blur > worst / 4:
             return outcome
         worst = blur
@@ -155,9 +164,18 @@ def resume(
     flow: Flow, anchors: Floats, costs: Costs, good_enough: GoodEnough, counts: Counter[str]
 ) -> Outcome:
     """Solve a level by the simplex from a nearly optimal flow, with new candidates."""
-    tolerance = tolerance_for(costs, flow)
-    solver = Simplex(
-        flow, costs.of(flow.rows, flow.cols), anchors, costs.shape[1], costs.is_local, counts
-    )
-    parts = _nearly_tight(costs, solver.potentials()[1], flow, tolerance)
+    paid, workshop = costs.of(flow.rows, flow.cols), Workshop(1, counts)
+    solver = Simplex(flow, paid, anchors, costs.shape[1], costs.is_local, workshop)
+    tolerance = tolerance_for(flow, paid)
+    parts = _nearly_tight(costs, solver.optimum().v, flow, tolerance)
     return solve_level(solver, costs, parts, tolerance, good_enough, counts)
+
+
+@kernel
+def _mean_potential(flow: Flow, u: Floats, v: Floats) -> float:
+    """The average, by mass, of the sizes of the potentials at an arc's two ends."""
+    summed = mass = 0.0
+    for arc, amount in enumerate(flow.amount):
+        summed += amount * (abs(u[flow.rows[arc]]) + abs(v[flow.cols[arc]]))
+        mass += amount
+    return summed / mass

@@ -1,14 +1,17 @@
 """Threads that live for one call, and stopping them.
 
-No pool outlives a call, so forking is safe and callers on different threads share nothing.
+No thread outlives a call, so forking is safe and callers on different threads share nothing.
 Python handles Ctrl-C only on the main thread and between kernels. Engines therefore run kernels
 in short slices and call ``checkpoint`` between them, which is where other threads give up.
 """
 
+import contextlib
+import functools
 import threading
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Iterator, Sequence, Sized
 from concurrent.futures import CancelledError
 from contextvars import ContextVar
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -16,6 +19,50 @@ Value = TypeVar("Value")
 
 # One list for each enclosing ``run_all``; a list with something in it means "stop".
 _failures: ContextVar[tuple[list[BaseException], ...]] = ContextVar("failures", default=())
+
+
+class _Crew:
+    """Helper threads that are started when first needed, and then wait for more work."""
+
+    def __init__(self) -> None:
+        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._helpers: list[threading.Thread] = []
+
+    def offer(self, jobs: list[Callable[[], None]]) -> None:
+        for job in jobs:
+            self._jobs.put(job)
+        while len(self._helpers) < len(jobs):
+            self._helpers.append(threading.Thread(target=self._serve))
+            self._helpers[-1].start()
+
+    def dismiss(self) -> None:
+        self._jobs.put(None)
+        for helper in self._helpers:
+            if helper.is_alive():
+                helper.join()
+
+    def _serve(self) -> None:
+        while job := self._jobs.get():
+            job()
+            del job  # it holds on to its arrays
+        self._jobs.put(None)  # for the next helper
+
+
+_crew: ContextVar[_Crew | None] = ContextVar("crew", default=None)
+
+
+@contextlib.contextmanager
+def one_crew() -> Iterator[_Crew]:
+    """Within this, calls of ``run_all`` share their threads, which saves starting them anew."""
+    if crew := _crew.get():
+        yield crew
+        return
+    token = _crew.set(crew := _Crew())
+    try:
+        yield crew
+    finally:
+        _crew.reset(token)
+        crew.dismiss()
 
 
 def threads_for(points: Sized, threads: int) -> int:
@@ -48,7 +95,7 @@ def run_all(task: Callable[[Item], Value], items: Sequence[Item], threads: int) 
     watched = (*_failures.get(), failures)
 
     def work() -> None:
-        token = _failures.set(watched)
+        tokens = _failures.set(watched), _crew.set(None)  # this crew is busy
         try:
             while True:
                 with taking:
@@ -59,18 +106,24 @@ def run_all(task: Callable[[Item], Value], items: Sequence[Item], threads: int) 
         except BaseException as error:
             failures.append(error)
         finally:
-            _failures.reset(token)
+            _failures.reset(tokens[0])
+            _crew.reset(tokens[1])
 
-    helpers = [threading.Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
-    try:
-        for helper in helpers:
-            helper.start()
-        work()
-        for helper in helpers:
-            helper.join()
-    except BaseException as error:
-        failures.append(error)
-        raise
+    def help_out(shift: threading.Lock) -> None:
+        if shift.acquire(blocking=False):  # else the caller finished before this helper woke
+            work()
+            shift.release()
+
+    shifts = [threading.Lock() for _ in range(min(threads, len(items)) - 1)]
+    with one_crew() as crew:
+        try:
+            crew.offer([functools.partial(help_out, shift) for shift in shifts])
+            work()
+            for shift in shifts:
+                shift.acquire()
+        except BaseException as error:
+            failures.append(error)
+            raise
     if failures:
         raise failures[0]
     return results

@@ -6,8 +6,8 @@ import pytest
 from rms_ot._problem import Plan, Problem
 from rms_ot.geometry.bowls import fit
 from rms_ot.geometry.certificate import certify
-from rms_ot.geometry.kdorder import kd_order
-from rms_ot.geometry.search import best_points, c_transform
+from rms_ot.geometry.kdorder import kd_order, turned_order
+from rms_ot.geometry.search import ALL, NO_LIMIT, Questions, best_points, c_transform
 from rms_ot.geometry.tree import build
 from tests.multiscale.adversary import problem
 from tests.oracles import assignment_cost, cost_matrix
@@ -27,6 +27,15 @@ def test_aligned_runs_are_split_along_an_axis(count):
             assert (left.max(axis=0) <= right.min(axis=0)).any()
 
 
+@pytest.mark.parametrize("shape", [(1, 2), (4097, 2), (4096, 3)])
+def test_a_turned_order_has_every_point_and_other_cells(shape):
+    points = np.random.default_rng(0).random(shape)
+    kd_order(points)
+    orders = [turned_order(points, turn) for turn in range(3)]
+    assert all(np.array_equal(np.sort(order), orders[0]) for order in orders)
+    assert len({frozenset(order[:256]) for order in orders}) == min(3, len(points))
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_search_finds_the_least_values(seed):
     queries, points = (p / (np.abs(p).max() or 1) for p in problem(seed, 700)[:2])
@@ -35,12 +44,13 @@ def test_search_finds_the_least_values(seed):
     v = (points**2).sum(axis=1) * rng.normal() + rng.normal(size=len(points)) * 0.1**seed
     tree, count = build(points), min(5, len(points))
     fit(tree, v, None)
-    best = best_points(tree, None, queries, count, None, 0.0, 2)
+    least = np.empty(len(queries))
+    parts = best_points(tree, None, Questions(queries, ALL, NO_LIMIT, count, 0.0), least, 2)
     values = cost_matrix(queries, points) - v
     expected = np.sort(values, axis=1)[:, :count]
-    assert (best.value <= expected).all()
-    np.testing.assert_allclose(best.value, expected, atol=1e-13, rtol=0)
-    found = np.take_along_axis(values, best.points, axis=1)
+    assert (least <= expected[:, 0]).all()
+    np.testing.assert_allclose(least, expected[:, 0], atol=1e-13, rtol=0)
+    found = np.concatenate([values[pairs] for pairs in parts]).reshape(expected.shape)
     np.testing.assert_allclose(found, expected, atol=1e-13, rtol=0)
 
 
