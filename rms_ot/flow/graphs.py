@@ -31,14 +31,20 @@ def graph_of(
         _deal(*bundles.pop(), starts, cols)
     rows = np.empty(total, np.int32)  # only the pages that are written take memory
     count = _drop_repeats(starts, rows, cols, np.zeros(shape[1], np.int32))
-    rows, cols = rows[:count], cols[:count]
-    return Graph(starts[:-1], rows, cols, cost_of(rows, cols))
+    for column in (rows, cols):
+        column.resize(count, refcheck=False)
+    return Graph(starts[:-1], rows, cols, np.require(cost_of(rows, cols), requirements="O"))
 
 
-def extended(graph: Graph, extra: Graph, sinks: int) -> Graph:
-    """A graph with the arcs of both."""
-    room = Graph.with_room(len(graph.starts) - 1, len(graph.cost) + len(extra.cost))
-    return room.first(_merge(graph, extra, room, np.zeros(sinks, np.int32)))
+def extend(graph: Graph, extra: Graph, sinks: int) -> None:
+    """Add arcs to a graph from ``graph_of``, spoiling ``extra``. No view of its arrays may exist.
+
+    A graph is the largest thing in memory, so it grows in place.
+    """
+    added = _drop_known(graph, extra, np.zeros(sinks, np.int32))
+    for column in (graph.rows, graph.cols, graph.cost):
+        column.resize(len(column) + added, refcheck=False)
+    _insert(graph, extra, added)
 
 
 def _bundled(parts: list[Pairs]) -> tuple[_Bundle, _Bundle]:
@@ -85,28 +91,37 @@ def _drop_repeats(starts: Ints, rows: Ints, cols: Ints, seen_by: Ints) -> int:
 
 
 @kernel
-def _merge(graph: Graph, extra: Graph, merged: Graph, seen_by: Ints) -> int:
-    """Few rows have extra arcs, so those between them are copied in long runs."""
-    copied = added = merged.starts[0] = 0
-    for row in range(len(graph.starts) - 1):
-        stop = graph.starts[row + 1]
-        if extra.starts[row] < extra.starts[row + 1]:
-            _copy_arcs(graph, copied, stop, merged, copied + added)
-            copied = stop
+def _drop_known(graph: Graph, extra: Graph, seen_by: Ints) -> int:
+    """Move the extra arcs that the graph lacks to the front; return how many they are."""
+    count, last_row = 0, -1
+    for place, row in enumerate(extra.rows):
+        if row != last_row:
             for arc in arcs_of(graph, row):
                 seen_by[np.uint64(graph.cols[arc])] = row + 1
-            for arc in arcs_of(extra, row):
-                at, col = np.uint64(stop + added), extra.cols[arc]
-                merged.rows[at], merged.cols[at], merged.cost[at] = row, col, extra.cost[arc]
-                added += seen_by[np.uint64(col)] != row + 1
-        merged.starts[row + 1] = stop + added
-    _copy_arcs(graph, copied, len(graph.cost), merged, copied + added)
-    return len(graph.cost) + added
+        _copy_arc(extra, place, extra, count)
+        count, last_row = count + (seen_by[extra.cols[count]] != row + 1), row
+    return count
+
+
+@kernel
+def _insert(graph: Graph, extra: Graph, added: int) -> None:
+    """From the back, move each run of arcs up by the number of extra arcs ahead of it."""
+    unmoved_rows = len(graph.starts) - 1
+    unmoved = graph.starts[unmoved_rows]
+    for ahead in range(added, 0, -1):
+        row = extra.rows[ahead - 1]
+        if row < unmoved_rows:
+            stop = graph.starts[row + 1]
+            for arc in range(unmoved - 1, stop - 1, -1):
+                _copy_arc(graph, arc, graph, arc + ahead)
+            for later in range(row + 1, unmoved_rows + 1):
+                graph.starts[later] += ahead
+            unmoved_rows, unmoved = row, stop
+        _copy_arc(extra, ahead - 1, graph, unmoved + ahead - 1)
 
 
 @inline_step
-def _copy_arcs(graph: Graph, start: int, stop: int, target: Graph, place: int) -> None:
-    for k in range(np.uint64(stop - start)):
-        arc, at = np.uint64(start) + k, np.uint64(place) + k
-        target.rows[at], target.cols[at] = graph.rows[arc], graph.cols[arc]
-        target.cost[at] = graph.cost[arc]
+def _copy_arc(source: Graph, arc: int, target: Graph, place: int) -> None:
+    old, new = np.uint64(arc), np.uint64(place)
+    target.rows[new], target.cols[new] = source.rows[old], source.cols[old]
+    target.cost[new] = source.cost[old]

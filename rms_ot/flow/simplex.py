@@ -66,13 +66,15 @@ class Simplex:
             suspects, violated = survey(tree, graph, tolerance + drift, self._threads)
             if violated <= spared:
                 return spared > 0 or drift <= tolerance
-            agenda, is_clear = agenda_of(suspects, tree.sources), False
+            agenda, is_clear, before = agenda_of(suspects, tree.sources), False, allowed
             while not is_clear:
                 checkpoint()
                 pivots, is_clear, drift = _pivot_slice(tree, graph, agenda, rule, drift)
                 self._counts["pivots"] += pivots
                 if (allowed := allowed - pivots) < 0:
                     return False
+            if before - allowed < rule.spared:  # those were violated by a few vast subtrees
+                return True
 
 
 @kernel

@@ -86,9 +86,11 @@ def best_points(
     # Ties depend on where slices start, so that must not depend on the number of threads.
     stride = min(max(1024, size // 16), 128 + _PAIRS_PER_SLICE // tree.size)
 
+    room = np.empty(2 * size * questions.wanted, np.int32)  # small arrays would stay resident
+
     def search(start: int) -> tuple[Ints, Ints]:
         stop = min(start + stride, size)
-        found = np.empty((2, (stop - start) * questions.wanted), np.int32)
+        found = room.reshape(size, -1)[start:stop].reshape(2, -1)
         stack = (np.empty(_STACK, np.int32), np.empty(_STACK))
         count = _search(tree, law, questions, least, found, stack, start, stop)
         return found[0, :count], found[1, :count]

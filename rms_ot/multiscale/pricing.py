@@ -11,7 +11,7 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Workshop
 from rms_ot.costs.protocol import Costs
 from rms_ot.flow.arcs import NOISE, Flow, Graph, Optimum, Pairs, is_violated
-from rms_ot.flow.graphs import extended, graph_of
+from rms_ot.flow.graphs import extend, graph_of
 from rms_ot.flow.simplex import Simplex
 from rms_ot.runtime.jit import kernel
 from rms_ot.runtime.sums import TIE_SHARE, two_sum
@@ -98,7 +98,7 @@ def solve_level(
         if violated == 0 or good_enough(outcome, violated):
             break
         del flow, paid
-        graph = extended(graph, found, costs.shape[1])
+        extend(graph, found, costs.shape[1])
     counts["arcs"] += len(graph.cost)
     return outcome
 

@@ -14,7 +14,7 @@ from benchmarks.problems import random_weights
 from rms_ot._problem import Workshop
 from rms_ot.flow.arcs import Flow, Optimum, Pairs
 from rms_ot.flow.forest import plant
-from rms_ot.flow.graphs import extended, graph_of
+from rms_ot.flow.graphs import extend, graph_of
 from rms_ot.flow.masses import north_west_corner
 from rms_ot.flow.matching import Matcher
 from rms_ot.flow.patches import PatchedSimplex
@@ -81,7 +81,8 @@ def test_either_pivot_rule_finds_the_optimum(values, is_local):
 def test_a_graph_has_each_arc_once(seed, n, m, parts):
     rng = np.random.default_rng(seed)
     matrix, masks = rng.random((n, m)), rng.random((parts + 1, n, m)) < 0.1
-    graph = extended(_graph(matrix, *masks[1:]), _graph(matrix, masks[0]), m)
+    graph = _graph(matrix, *masks[1:])
+    extend(graph, _graph(matrix, masks[0]), m)
     assert sorted(zip(graph.rows, graph.cols, strict=True)) == list(
         map(tuple, np.argwhere(masks.any(0)))
     )
