@@ -9,7 +9,7 @@ from rms_ot._problem import AnyProblem, Plan
 from rms_ot.flow.arcs import Flow, group_by
 from rms_ot.runtime.jit import kernel
 
-_TOTAL = 2**61
+MOST_UNITS = 2**61
 
 
 def integer_masses(problem: AnyProblem) -> tuple[Ints, Ints]:
@@ -19,12 +19,12 @@ def integer_masses(problem: AnyProblem) -> tuple[Ints, Ints]:
     a, b = np.empty(len(problem.a), np.int64), np.empty(len(problem.b), np.int64)
     a_total = _count_multiples(problem.a, a)
     b_total = a_total and _count_multiples(problem.b, b)
-    if 0 < (common := math.lcm(a_total, b_total)) <= _TOTAL:
+    if 0 < (common := math.lcm(a_total, b_total)) <= MOST_UNITS:
         a *= common // a_total
         b *= common // b_total
     else:
         # A power of two scales without rounding, so parts that balance exactly still do.
-        scale = math.ldexp(_TOTAL, -math.frexp(np.add.reduce(problem.a))[1])
+        scale = math.ldexp(MOST_UNITS, -math.frexp(np.add.reduce(problem.a))[1])
         shortfall = _round_up(problem.a, scale, a) - _round_up(problem.b, scale, b)
         b[b.argmax()] += shortfall
     return a, b

@@ -18,7 +18,7 @@ from rms_ot.flow.simplex import Simplex
 from rms_ot.flow.tiles import LARGEST_TILE, solve_tiles
 from rms_ot.runtime.parallel import run_all
 
-_SIZES = (256, 1024, 16384)  # in rows, by pass
+_SIZES = (256, 1024, 8192, 65536)  # in rows, by pass
 _ROWS_PER_SPARED_ARC = 64  # a patch's last pivots would be undone at its border
 _ROWS_PER_TASK = 2048
 

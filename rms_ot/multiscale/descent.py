@@ -35,6 +35,7 @@ from rms_ot.runtime.limits import require_memory
 _BYTES_PER_LEVEL_POINT = 350
 _COARSE_PRECISION = 1e-5
 _USUAL_VIOLATIONS = 400  # that a few badly guessed cells cause, on a level of any size
+_SMALL_LEVEL = 30_000  # points, up to which pricing is dearer than the last pivots
 _TIME_FOR_EACH_DEPTH = 2.5  # the factor by which it grows
 
 
@@ -98,7 +99,8 @@ class Descent:
         violations = self.counts["violations"]
         solver = self._solver(Optimum(flow, paid, u, v), costs, depth, tolerance)
         del flow, paid
-        outcome = solve_level(solver, costs, parts, tolerance, self._goal(depth), self.counts)
+        goal, spared = self._goal(depth), self._spared(depth, sum(costs.shape))
+        outcome = solve_level(solver, costs, parts, tolerance, goal, self.counts, spared)
         self._needs_neighbours |= (
             self.counts["violations"] - violations > _USUAL_VIOLATIONS + len(u) // 2
         )
@@ -130,6 +132,10 @@ class Descent:
         if depth < self._finest:
             precision = _COARSE_PRECISION
         return sharpen(outcome, costs, precision, self._goal(depth), self.counts)
+
+    def _spared(self, depth: int, size: int) -> int:
+        """On a coarse level, few enough that its first pricing can meet its goal."""
+        return size // (32 if depth == self._finest else 512) if size > _SMALL_LEVEL else 0
 
     def _goal(self, depth: int) -> GoodEnough:
         if depth == self._finest:

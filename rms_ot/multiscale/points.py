@@ -23,6 +23,7 @@ from rms_ot.multiscale.levels import Ladder
 from rms_ot.multiscale.pilot import find_rays, pilot_depths
 from rms_ot.multiscale.prepare import Side, prepare
 from rms_ot.multiscale.pricing import EXACT_PRECISION, Outcome
+from rms_ot.multiscale.shared_places import shared_places
 from rms_ot.multiscale.stats import as_stats, one_level
 from rms_ot.multiscale.staying import split_off_staying
 from rms_ot.runtime.blas import single_threaded_blas
@@ -73,7 +74,12 @@ def _solve_by_levels(problem: Problem, a: Ints, b: Ints, settings: Settings) -> 
     # Some of eps is kept for the potentials of the mass that stays.
     kept = 0.1 * min(settings.eps, 1.0) if len(staying.rows) else 0.0
     moving = settings._replace(eps=settings.eps - kept)
-    flow, u, v = _descend(problem, moving_a, moving_b, moving, workshop)
+    precision = max(EXACT_PRECISION, 1e-3 * min(settings.eps, 1.0))
+    if not len(staying.rows) and (shared := shared_places(problem, a, b, precision)):
+        flow, u, v = shared.restore(*_descend(shared.problem, shared.a, shared.b, moving, workshop))
+        a, b = a * shared.units, b * shared.units
+    else:
+        flow, u, v = _descend(problem, moving_a, moving_b, moving, workshop)
     if len(staying.rows):
         flow = Flow(*map(np.concatenate, zip(flow, staying, strict=True)))
     plan = as_plan(problem, flow, a, b)

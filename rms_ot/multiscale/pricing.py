@@ -71,18 +71,18 @@ def solve_level(
     tolerance: float,
     good_enough: GoodEnough,
     counts: Counter[str],
+    spared: int = 0,
 ) -> Outcome:
     """Add to the arcs in ``parts`` until no pair is violated, or the outcome is good enough.
 
-    The list is emptied, to free its memory.
+    The list is emptied, to free its memory. A solver's last steps are its dearest, and new arcs
+    would undo them. So ``spared`` arcs may stay violated at the first pricing, and fewer later.
     """
-    graph, size = graph_of(parts, costs.shape, costs.of), sum(costs.shape)
-    # A large level is priced before its last few pivots, which new arcs would disturb.
-    spared = size // 512 if size > 30_000 else 0
+    graph = graph_of(parts, costs.shape, costs.of)
     for rounds in itertools.count(1):
         flow, paid, u, v = solver.optimise(graph, tolerance, spared)
         cost, typical = means(flow.amount, paid)
-        tolerance, spared = TIE_SHARE * typical, 0
+        tolerance, spared = TIE_SHARE * typical, spared // 32
         if cost == 0.0 and not costs.is_signed:
             return Outcome(flow, 0.0, np.zeros_like(u), np.zeros_like(v))
         feasible_u, parts = costs.price(u, v, tolerance)

@@ -183,3 +183,26 @@ def test_too_many_points_for_memory_are_refused_unread(monkeypatch):
     monkeypatch.setattr("rms_ot.runtime.limits.memory_size", lambda: 1e9)
     with pytest.raises(MemoryError, match=r"needs about \d+\.\d GB, and this machine has 1.0 GB"):
         rms_ot.solve(np.broadcast_to(0.0, (50_000_000, 2)), Q)
+
+
+@pytest.mark.parametrize("eps", [0, 0.01])
+@pytest.mark.parametrize("layout", ["one grid", "lit pixels", "a copy", "a faint pixel"])
+def test_clouds_on_nearly_the_same_places(monkeypatch, layout, eps):
+    monkeypatch.setattr("rms_ot.multiscale.shared_places._FEWEST_POINTS", 0)
+    rng = np.random.default_rng(0)
+    x = y = np.indices((30, 30), float).reshape(2, -1).T
+    is_lit = rng.random((2, 900)) > 0.03
+    a, b = (rng.integers(1, 256, 900) + rng.integers(3, size=(2, 900))) * is_lit
+    a, b = a / a.sum(), b / b.sum()
+    if layout != "one grid":
+        x, y, a, b = x[a > 0], y[b > 0][::-1], a[a > 0], b[b > 0][::-1]
+    if layout == "a copy":
+        x[1] = x[0]
+    if layout == "a faint pixel":
+        a[:2] = 1e-30, a[:2].sum()
+    result = rms_ot.solve(x, y, a, b, eps=eps)
+    check_proof(result, x, y, a, b, eps=eps)
+    assert result.cost == pytest.approx(pot_cost(x, y, a, b), rel=eps + 1e-9)
+    assert (result.plan.data > 0).all()
+    is_shared = result.stats["level_points"] > np.count_nonzero(a) + np.count_nonzero(b)
+    assert is_shared == (layout in ("one grid", "lit pixels"))
