@@ -11,6 +11,7 @@ import rms_ot
 from benchmarks.families import FAMILIES, sample
 from benchmarks.measure import (
     against_p,
+    alternated,
     duration,
     in_fresh_process,
     print_header,
@@ -137,7 +138,8 @@ def second_core() -> None:
     cases = {family: sample(family, LARGE) for family in FAMILIES}
     cases["random weights"] = SHAPES["random weights"](np.random.default_rng(0), LARGE)
     for name, arguments in cases.items():
-        one, two = (time_solve(*arguments, threads=count).seconds for count in (1, 2))
+        calls = (functools.partial(rms_ot.solve, *arguments, threads=count) for count in (1, 2))
+        one, two = alternated(*calls, budget=20.0)
         print_row([name, duration(one), duration(two), f"{one / two:.2f}x"])
 
 

@@ -162,6 +162,6 @@ def _engine(method: str) -> Callable[[Problem, Settings], Solution]:
 def _warn_of_gap(gap: float) -> None:
     warn_caller(
         f"float64 proves this cost only to a relative gap of {gap:.2g}: it is tiny beside the "
-        "distances between the points. It may be off by that much.",
+        "costs of other pairs. It may be off by that much.",
         AccuracyWarning,
     )

@@ -25,6 +25,7 @@ from rms_ot.runtime.lanes import (
     spread,
     store,
 )
+from rms_ot.runtime.scatter import SCATTER
 
 RUN = WIDTH * WIDTH  # entries tested for each branch; potentials are padded to whole runs
 _AHEAD = 4 * RUN
@@ -160,7 +161,7 @@ def _rank_between(
     The first of equal values wins. Rows begin at scattered places, so that ties spread their arcs.
     """
     runs, challenges = len(v) // RUN, 0
-    run, limit = row.number * 1_000_003 % runs, min(high, lane_value(values, count - 1))
+    run, limit = row.number * SCATTER % runs, min(high, lane_value(values, count - 1))
     for _ in range(runs):
         run = run + 1 if run + 1 < runs else 0
         if below(load(row.scratch.lowest, WIDTH * run), limit):

@@ -17,6 +17,7 @@ from rms_ot.geometry.sketches import SKETCH_SIZE, sketch_order
 from rms_ot.runtime.jit import kernel
 from rms_ot.runtime.lanes import WIDTH, padded, prefetch
 from rms_ot.runtime.parallel import run_all
+from rms_ot.runtime.scatter import SCATTER
 
 _ENTRIES_PER_BLOCK = 1 << 20
 
@@ -96,7 +97,7 @@ class StoredCosts(SweptCosts):
         A row is described by its entries in a few columns, less their mean, and the reverse.
         """
         own, others = np.arange(self.shape[axis], dtype=np.int32), self.shape[1 - axis]
-        sample = np.arange(SKETCH_SIZE) * 1_000_003 % others
+        sample = np.arange(SKETCH_SIZE) * SCATTER % others
         pairs = Pairs(own.repeat(SKETCH_SIZE), np.tile(sample.astype(np.int32), len(own)))
         sketches = self.of(*(pairs.transposed() if axis else pairs)).reshape(-1, SKETCH_SIZE)
         sketches -= sketches.mean(axis=1, keepdims=True)

@@ -13,6 +13,7 @@ from rms_ot.flow.arcs import Graph, arcs_of, is_violated
 from rms_ot.flow.paths import FREE, Matching, Scratch, augment
 from rms_ot.runtime.jit import inline_step, kernel
 from rms_ot.runtime.parallel import checkpoint
+from rms_ot.runtime.scatter import next_noise
 
 _VISITS_PER_SLICE = 500_000
 _STATE = np.dtype([("free", "i8"), ("doubtful", "i8"), ("tolerance", "f8")])
@@ -83,7 +84,7 @@ def _shuffle_free(backlog: _Backlog, mate: Ints) -> None:
     free, count, noise = backlog.free, 0, 0
     for source in free[: backlog.state[0].free]:
         if mate[np.uint64(source)] == FREE:
-            noise = (noise * 1103515245 + 12345) & 0x7FFFFFFF
+            noise = next_noise(noise)
             other = np.uint64(noise * (count + 1) >> 31)
             free[np.uint64(count)] = free[other]
             free[other], count = source, count + 1

@@ -19,6 +19,7 @@ from rms_ot.runtime.lanes import (
     store,
     where_below,
 )
+from rms_ot.runtime.scatter import SCATTER
 from rms_ot.runtime.sums import TIE_SHARE
 
 # Rows of the work table, which has a column for each sink, or for each step of a search.
@@ -44,9 +45,7 @@ def _match(costs: Floats, v: Floats, table: Floats, mate: Ints, budget: int) -> 
     for sink in range(len(v)):
         table[_V, sink], table[_OWNER, sink] = v[sink], _FREE
     for turn in range(count):
-        last = _search(
-            costs, table, turn * 1_000_003 % count
-        )  # scattered, in case of sorted points
+        last = _search(costs, table, turn * SCATTER % count)  # scattered, in case of sorted points
         budget -= last
         if budget < 0 and 4 * turn < 3 * count:
             return False

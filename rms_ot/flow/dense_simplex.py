@@ -11,6 +11,7 @@ from rms_ot.flow.basis import NODE, Basis, grow_from, list_flow
 from rms_ot.flow.small_basis import SmallBasis, bring_in, refresh
 from rms_ot.runtime.jit import inline_step, kernel, step
 from rms_ot.runtime.lanes import WIDTH, equal, first_lane, least, lesser, load, spread
+from rms_ot.runtime.scatter import SCATTER
 from rms_ot.runtime.sums import TIE_SHARE
 
 _ENTRIES_PER_BLOCK = 1000
@@ -92,7 +93,7 @@ def _pour_greedily(
         anchors[source] = _least_value(table, source, minus_v)
     arcs = 0
     for turn in range(len(a)):
-        source = turn * 1_000_003 % len(a)  # scattered, in case the points are sorted
+        source = turn * SCATTER % len(a)  # the points may be sorted
         left = a[source]
         while left:
             sink = _sink_with(table, source, minus_v, _least_value(table, source, minus_v))

@@ -1,4 +1,7 @@
-"""The tree's part of a pivot: flow goes round a cycle, one arc enters and another leaves."""
+"""A pivot by walking its cycle: flow goes round it, one arc enters and another leaves.
+
+This suits short cycles, as in a small basis. ``chains`` does the same for long ones.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +10,6 @@ import numpy as np
 from rms_ot._arrays import Ints
 from rms_ot.flow.basis import Basis
 from rms_ot.runtime.jit import inline_step, step
-from rms_ot.runtime.lanes import prefetch
 
 _UNBOUNDED = np.iinfo(np.int64).max
 
@@ -99,8 +101,6 @@ def _trace_cycle(basis: Basis, paths: Ints, source: int, sink: int) -> tuple[Int
     while left != right:
         one, other = nodes[left], nodes[right]
         paths[0, np.uint64(left_count)], paths[1, np.uint64(right_count)] = left, right
-        prefetch(nodes, one.parent)
-        prefetch(nodes, other.parent)
         if one.size < other.size:  # the smaller subtree cannot hold the other node
             left, left_count = np.uint64(one.parent), left_count + 1
         else:

@@ -15,7 +15,7 @@ from rms_ot.runtime.parallel import checkpoint
 _WORK_PER_SLICE = 50_000_000  # in suspects read, or the like, for one kernel call
 _WORK_PER_PIVOT = 1000
 _PIVOTS_PER_NODE = 2  # between refreshes, so that rounding cannot gather without end
-_LOCAL_MANNER, _THOROUGH_MANNER = (8, 0.5), (200, 1.0)  # a rule's patience and worth
+_LOCAL_MANNER, _THOROUGH_MANNER = (3, 0.5), (50, 1.0)  # a rule's patience and worth
 
 
 class _Rule(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 from rms_ot._arrays import Axes, Floats, Ints, axes_of
 from rms_ot.runtime.jit import inline_step, kernel, signed, step
 from rms_ot.runtime.parallel import checkpoint
+from rms_ot.runtime.scatter import next_noise
 
 _SLICE_HEIGHT = 17  # cells up to this height are finished in one kernel call
 _RUN = 4  # points that stay together when the order is turned
@@ -83,7 +84,7 @@ def select(
     """Quickselect: afterwards no key before ``middle`` exceeds one from ``middle`` on."""
     noise = low + high
     while low < middle < high:
-        noise = (noise * 1103515245 + 12345) & 0x7FFFFFFF
+        noise = next_noise(noise)
         size = high - low
         first = points[low + ((noise * size) >> 31), axis]
         second, third = points[low + (size >> 1), axis], points[high - 1, axis]

@@ -30,6 +30,7 @@ from rms_ot.runtime.lanes import (
     spread,
 )
 from rms_ot.runtime.parallel import run_all, threads_for
+from rms_ot.runtime.scatter import next_noise
 
 _STACK = 12 * WIDTH  # eight siblings for each tier of a tree over 2**31 points
 _PAIRS_PER_SLICE = 1 << 33  # keeps a slice short even if few nodes can be skipped
@@ -139,7 +140,7 @@ def _search(
                 if open_lanes:
                     nearest = first_lane(equal(bounds, least(bounds)))
                     if law is not None:  # ties can be vast, and must not all lead to one leaf
-                        noise = noise * 1103515245 + 12345
+                        noise = next_noise(noise)
                         tied = open_lanes & below(bounds, least(bounds) + slack) | 1 << nearest
                         later = tied & (-1 << (noise >> 20 & 7))
                         nearest = first_lane(later if later else tied)

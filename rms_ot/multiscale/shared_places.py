@@ -58,5 +58,5 @@ def shared_places(problem: Problem, a: Ints, b: Ints, precision: float) -> Share
     if np.count_nonzero(owners >= 0) < len(points):  # one side has two points at a place
         return None
     points, padding = points[is_first], (owners < 0).any(axis=0)
-    masses = (np.append(m, 0)[own] * units + padding for m, own in zip((a, b), owners, strict=True))
-    return SharedPlaces(problem._replace(x=points, y=points), *masses, owners, units)
+    a, b = (np.append(m, 0)[own] * units + padding for m, own in zip((a, b), owners, strict=True))
+    return SharedPlaces(problem._replace(x=points, y=points), a, b, owners, units)
