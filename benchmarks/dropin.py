@@ -73,7 +73,7 @@ def layer(n: int = 1000) -> None:
         "a batch of 8, two threads": partial(Wasserstein2(threads=2), *batch),
     }
     print_header(f"n = {n:,}", "time")
-    for name, seconds in zip(calls, alternated(*calls.values(), budget=5.0), strict=True):
+    for name, seconds in zip(calls, alternated(*calls.values(), budget=15.0), strict=True):
         print_row([name, duration(seconds)])
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import ot
 from numpy.typing import NDArray
 from PIL import Image
 from skimage import color, data
@@ -57,6 +56,8 @@ def _enlarged(photograph: Pixels, side: int) -> Pixels:
 
 def subsampled_distances(first: Pixels, second: Pixels) -> NDArray[np.float64]:
     """POT's distance between 500 random pixels of each image, drawn many times."""
+    import ot  # here, so that it does not count in the other sections' peak memory
+
     rng = np.random.default_rng(0)
     clouds = [color.rgb2lab(image).reshape(-1, 3) for image in (first, second)]
     draws = ([rng.choice(cloud, SUBSAMPLE) for cloud in clouds] for _ in range(DRAWS))

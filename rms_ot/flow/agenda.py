@@ -28,11 +28,12 @@ class Agenda(NamedTuple):
     state: Any  # one _STATE: the lengths of the two lists, and where the cursor is
 
 
-def agenda_of(suspects: list[Any], sources: int) -> Agenda:
-    """An agenda with an empty stack."""
+def agenda_of(suspects: list[Ints], sources: int) -> Agenda:
+    """An agenda with an empty stack, from a survey's list, which is emptied to free its memory."""
     groups, words = -(-sources >> _GROUP_BITS), sum(map(len, suspects))
     listed = np.empty(words // 2 + sources, ARC)
     np.concatenate(suspects, out=listed.view(np.int64)[:words])
+    suspects.clear()
     state = np.array([(0, words // 2, 0)], _STATE)
     return Agenda(np.empty(groups, np.int32), np.zeros(groups, bool), listed, state)
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rms_ot._arrays import Floats
+from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Workshop
 from rms_ot.flow.agenda import Agenda, agenda_of, from_stack, from_suspects, revisit, suspect
 from rms_ot.flow.arcs import NOISE, Flow, Graph, Optimum
@@ -62,19 +62,27 @@ class Simplex:
         tree, rule = self._tree, _Rule(tolerance, spared // 4, *self._manner)
         allowed = _PIVOTS_PER_NODE * len(tree.edges)
         drift = 0.0  # offsets are only as exact as the largest shift added to them
-        while True:
+        while allowed >= 0:
             suspects, violated = survey(tree, graph, tolerance + drift, self._threads)
             if violated <= spared:
                 return spared > 0 or drift <= tolerance
-            agenda, is_clear, before = agenda_of(suspects, tree.sources), False, allowed
-            while not is_clear:
-                checkpoint()
-                pivots, is_clear, drift = _pivot_slice(tree, graph, agenda, rule, drift)
-                self._counts["pivots"] += pivots
-                if (allowed := allowed - pivots) < 0:
-                    return False
-            if before - allowed < rule.spared:  # those were violated by a few vast subtrees
+            pivots, drift = self._clear(graph, suspects, rule, drift, allowed)
+            if pivots < rule.spared:  # many arcs are violated, but by only a few vast subtrees
                 return True
+            allowed -= pivots
+        return False
+
+    def _clear(
+        self, graph: Graph, suspects: list[Ints], rule: _Rule, drift: float, allowed: int
+    ) -> tuple[int, float]:
+        """Pivot until the suspects are clear or the allowance is spent; return pivots and drift."""
+        agenda, made, is_clear = agenda_of(suspects, self._tree.sources), 0, False
+        while not is_clear and made <= allowed:
+            checkpoint()
+            pivots, is_clear, drift = _pivot_slice(self._tree, graph, agenda, rule, drift)
+            made += pivots
+        self._counts["pivots"] += made
+        return made, drift
 
 
 @kernel

@@ -21,11 +21,14 @@ _RUN = 60  # arcs that share a margin and a bit mask
 _ARCS_PER_SLICE = 1 << 16
 
 
-def survey(tree: Spanning, graph: Graph, tolerance: float, threads: int) -> tuple[list[Any], int]:
-    """The suspects, in parts that follow the order of the rows, and how many are violated."""
+def survey(tree: Spanning, graph: Graph, tolerance: float, threads: int) -> tuple[list[Ints], int]:
+    """The suspects, in parts that follow the order of the rows, and how many are violated.
+
+    A part holds each ``ARC`` as two integers, which NumPy copies far faster than records.
+    """
     values = potentials(tree.tour)
 
-    def look(start: int) -> tuple[Any, int]:
+    def look(start: int) -> tuple[Ints, int]:
         found = np.empty(min(_ARCS_PER_SLICE, len(graph.cost) - start), ARC)
         count, violated = _survey(graph, values, tree.marks, tolerance, start, found)
         return found[:count].view(np.int64).copy(), violated
