@@ -9,7 +9,7 @@ import math
 from pathlib import Path
 
 from benchmarks import behaviour, costs, dropin, images, quadtree, reader, real_data, speed
-from benchmarks.measure import duration, print_machine, time_pot
+from benchmarks.measure import duration, noting_stolen_time, print_machine, time_pot
 
 SIZES = [16, 256, 1000, 4000, 10_000, 100_000, 1_000_000]
 
@@ -53,7 +53,8 @@ def main() -> None:
     print_machine()
     print(f"P = {duration(time_pot('uniform', 10_000)[1])}")
     for name in options.only:
-        sections[name]()
+        with noting_stolen_time():
+            sections[name]()
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ def _first_solve(n: int, m: int, cache: str) -> float:
 def _worst_interrupt(call: Callable[[], object], moments: tuple[float, ...]) -> float:
     """The longest wait, over interrupts sent at these times into the call."""
     waits = []
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     for moment in moments:
         timer = threading.Timer(moment, os.kill, (os.getpid(), signal.SIGINT))
         start = time.perf_counter()

@@ -1,5 +1,6 @@
 """Timing, peak memory and tables, shared by the benchmarks."""
 
+import contextlib
 import functools
 import math
 import multiprocessing
@@ -8,7 +9,7 @@ import platform
 import re
 import statistics
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
@@ -116,6 +117,22 @@ def print_header(*titles: str) -> None:
     print()
     print_row(titles)
     print("|" + "---|" * len(titles))
+
+
+def _busy_and_stolen_ticks() -> tuple[int, int]:
+    path = Path("/proc/stat")
+    ticks = [int(word) for word in path.read_text().split()[1:9]] if path.exists() else [0] * 8
+    return sum(ticks[:3]), ticks[7]
+
+
+@contextlib.contextmanager
+def noting_stolen_time() -> Iterator[None]:
+    """Say afterwards if a virtual machine's host withheld its cores, which spoils the figures."""
+    before = _busy_and_stolen_ticks()
+    yield
+    busy, stolen = (now - then for now, then in zip(_busy_and_stolen_ticks(), before, strict=True))
+    if stolen > 0.02 * busy:
+        print(f"\n(The host withheld {stolen / (busy + stolen):.0%} of the processor time wanted.)")
 
 
 def print_machine() -> None:
