@@ -32,7 +32,7 @@ from rms_ot.multiscale.pricing import (
 )
 from rms_ot.runtime.limits import require_memory
 
-_BYTES_PER_LEVEL_POINT = 350
+_BYTES_TO_MATCH, _BYTES_TO_PIVOT = 350, 570  # for each point of a level
 _COARSE_PRECISION = 1e-5
 _USUAL_VIOLATIONS = 400  # that a few badly guessed cells cause, on a level of any size
 _SMALL_LEVEL = 30_000  # points, up to which pricing is dearer than the last pivots
@@ -55,6 +55,8 @@ class Descent:
         """A flow between the finest points, with feasible potentials that prove it good enough."""
         stride = self._ladder.stride
         depth = self._finest - stride * max(0, -((dense.DEPTH - self._finest) // stride))
+        if self._settings.eps == 0.0:
+            self._require_room(self._finest, "an exact solve")
         outcome = self._solve_coarsest(depth)
         while depth < self._finest:
             self._settings.report(_TIME_FOR_EACH_DEPTH ** (depth - self._finest))
@@ -68,9 +70,13 @@ class Descent:
     def _start_level(self, depth: int) -> Costs:
         x, y = self._ladder.at(depth)
         self.counts["levels"] += 1
-        self.counts["level_points"] = size = len(x.mass) + len(y.mass)
-        require_memory(_BYTES_PER_LEVEL_POINT * size, "reaching this eps")
+        self.counts["level_points"] = len(x.mass) + len(y.mass)
+        self._require_room(depth, "reaching this eps")
         return self._ladder.form(x, y)
+
+    def _require_room(self, depth: int, task: str) -> None:
+        points = sum(len(cloud.mass) for cloud in self._ladder.at(depth))
+        require_memory(points * (_BYTES_TO_MATCH if self._is_matching else _BYTES_TO_PIVOT), task)
 
     def _solve_coarsest(self, depth: int) -> Outcome:
         (x, y), costs = self._ladder.at(depth), self._start_level(depth)

@@ -162,6 +162,14 @@ def test_what_ulimit_leaves_counts_in_the_refusal(name, field, flag):
         resource.setrlimit(kind, before)
 
 
+def test_weights_count_in_the_estimate(monkeypatch):
+    monkeypatch.setattr(limits, "memory_size", lambda: 500 * 4000)
+    x, y = np.random.default_rng(0).random((2, 2000, 2))
+    assert rms_ot.solve(x, y).gap < 1e-9
+    with pytest.raises(MemoryError, match="an exact solve needs"):
+        rms_ot.solve(x, y[1:])
+
+
 def test_many_coordinates_count_in_the_estimate(monkeypatch):
     monkeypatch.setattr(limits, "memory_size", lambda: 1e9)
     limits.require_room(100_000, 0.0, 64)
