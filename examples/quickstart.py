@@ -29,7 +29,7 @@ def report(n: int) -> float:
 
 
 def main() -> None:
-    rms_ot.solve(*two_gaussians(1000))  # the first call ever compiles; keep that out of the times
+    rms_ot.solve(*two_gaussians(5000))  # the first call ever compiles; keep that out of the times
 
     ours = report(4000)
     start = time.perf_counter()
