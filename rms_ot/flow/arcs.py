@@ -95,6 +95,12 @@ def is_violated(reduced: float, u: float, v: float, tolerance: float) -> bool:
     return reduced < -tolerance - NOISE * (abs(u) + abs(v))
 
 
+@inline_step
+def drift_from(reduced: float) -> float:
+    """The rounding that a pivot on an arc of this reduced cost can leave in the potentials."""
+    return -4.0 * NOISE * reduced
+
+
 def join(*parts: Pairs) -> Pairs:
     """All the arcs of the parts."""
     return Pairs(*(np.concatenate(column, dtype=np.int32) for column in zip(*parts, strict=True)))

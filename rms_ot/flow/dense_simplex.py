@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.flow.arcs import NOISE, Flow, is_violated
+from rms_ot.flow.arcs import Flow, drift_from, is_violated
 from rms_ot.flow.basis import NODE, Basis, grow_from, list_flow
 from rms_ot.flow.small_basis import SmallBasis, bring_in, refresh
 from rms_ot.runtime.jit import inline_step, kernel, step
@@ -137,5 +137,5 @@ def _pivot_slice(table: Floats, a: Ints, small: SmallBasis, tolerance: float) ->
         sink = _sink_with(table, source, minus_v, value)
         if is_violated(reduced, potential[source], minus_v[sink], tolerance + drift):
             bring_in(small, source, len(a) + sink, table[source, sink], reduced)
-            drift, pivots, clean = max(drift, -4.0 * NOISE * reduced), pivots + 1, 0
+            drift, pivots, clean = max(drift, drift_from(reduced)), pivots + 1, 0
     return pivots

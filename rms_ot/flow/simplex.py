@@ -5,7 +5,7 @@ from typing import NamedTuple
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Workshop
 from rms_ot.flow.agenda import Agenda, agenda_of, from_stack, from_suspects, revisit, suspect
-from rms_ot.flow.arcs import NOISE, Flow, Graph, Optimum
+from rms_ot.flow.arcs import Flow, Graph, Optimum, drift_from
 from rms_ot.flow.forest import plant
 from rms_ot.flow.spanning import Spanning, pivot, refresh, span
 from rms_ot.flow.suspects import survey
@@ -102,8 +102,6 @@ def _pivot_slice(
                 if pivots <= quota:
                     return pivots, True, drift
                 quota, reads = pivots + rule.spared, reads + agenda.state[0].suspects
-                if reads >= _WORK_PER_SLICE:
-                    break
                 continue
             usual += (-reduced - usual) / 8
         left = pivot(tree, arc, reduced)
@@ -112,5 +110,5 @@ def _pivot_slice(
             suspect(agenda, left)
             revisit(agenda, tree.partner[left.sink])
         revisit(agenda, left.source)
-        pivots, drift = pivots + 1, max(drift, -4.0 * NOISE * reduced)
+        pivots, drift = pivots + 1, max(drift, drift_from(reduced))
     return pivots, False, drift

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.flow.arcs import NOISE, Flow, Graph, is_violated
+from rms_ot.flow.arcs import Flow, Graph, drift_from, is_violated
 from rms_ot.flow.basis import Basis, list_flow
 from rms_ot.flow.forest import plant_in, room_for_basis
 from rms_ot.flow.patch import Loaded, Patch, cut_out, paste_in
@@ -70,5 +70,5 @@ def _pivot_round(small: SmallBasis, graph: Graph, arcs: int, tolerance: float) -
         clean, first = clean + stop - first, stop if stop < arcs else 0
         if best >= 0:
             bring_in(small, graph.rows[best], sources + graph.cols[best], graph.cost[best], lowest)
-            tolerance, pivots, clean = max(tolerance, -4.0 * NOISE * lowest), pivots + 1, 0
+            tolerance, pivots, clean = max(tolerance, drift_from(lowest)), pivots + 1, 0
     return pivots

@@ -80,7 +80,7 @@ def _split_side(flow: Flow, fine: Cloud, costs: _ArcCosts) -> Flow:
     result = Flow.with_room(room)
     starts, arcs = group_by(flow.rows, parents)
     count = _split_rows(flow, starts, arcs, extra.take(arcs), fine.mass, result)
-    return Flow(*(column[:count] for column in result))
+    return result.first(count)
 
 
 @kernel

@@ -64,7 +64,7 @@ def solve(problem: Problem, a: Ints, b: Ints, threads: int) -> Optimum:
     _restore(
         x, y, homes, raise_to(np.abs(x.places - y.places.take(homes)), p), sums, rounding, u, v
     )
-    return Optimum(Flow(*(column[:arcs] for column in flow)), raise_to(lengths[:arcs], p), u, v)
+    return Optimum(flow.first(arcs), raise_to(lengths[:arcs], p), u, v)
 
 
 @kernel
