@@ -9,7 +9,7 @@ from rms_ot._arrays import Floats
 from rms_ot._problem import Certificate, Problem, Solution
 from rms_ot._result import AccuracyWarning
 from rms_ot.runtime.jit import kernel
-from rms_ot.runtime.lanes import WIDTH, greater, greatest, load, magnitude, spread
+from rms_ot.runtime.simd import WIDTH, greater, greatest, load, magnitude, spread
 from rms_ot.runtime.warn import warn_caller
 
 _SAFE_OCTAVES = 80  # largest costs within this many powers of two of 1 need no scaling

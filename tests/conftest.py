@@ -9,4 +9,4 @@ settings.load_profile("seeded")
 @pytest.fixture
 def early_levels(monkeypatch):
     """Send problems of a few hundred points through the level loop, so that tests stay small."""
-    monkeypatch.setattr("rms_ot.flow.dense._MOST_PAIRS", 300 * 300)
+    monkeypatch.setattr("rms_ot.flow.dense.solver._MOST_PAIRS", 300 * 300)

@@ -64,7 +64,7 @@ def test_forked_workers():
         assert pool.map_async(_cost, [0, 1]).get(120) == expected
 
 
-@pytest.mark.parametrize(("solver", "size"), [("backlog", 3000), ("simplex", 2000)])
+@pytest.mark.parametrize(("solver", "size"), [("matching.backlog", 3000), ("simplex.solver", 2000)])
 def test_ctrl_c_leaves_the_library_usable(monkeypatch, request, solver, size):
     inherited = signal.signal(
         signal.SIGINT, signal.default_int_handler

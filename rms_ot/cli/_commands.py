@@ -16,11 +16,11 @@ from rms_ot._result import Transport
 from rms_ot._solve import check_options, solve
 from rms_ot.cli import _reports
 from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
-from rms_ot.cli._images import read_density, read_picture
 from rms_ot.cli._outputs import check_outputs, write_all
-from rms_ot.cli._points import Choice, align_axes, read_points, warn_of_crossed_axes
-from rms_ot.cli._sources import display_name
-from rms_ot.cli._table import Layout
+from rms_ot.cli.readers.images import read_density, read_picture
+from rms_ot.cli.readers.points import Choice, align_axes, read_points, warn_of_crossed_axes
+from rms_ot.cli.readers.sources import display_name
+from rms_ot.cli.readers.table import Layout
 from rms_ot.image._clouds import color_cloud, pixel_cloud
 from rms_ot.image._transfer import recolor
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats
 from rms_ot.geometry.ground import Law, raise_to
-from rms_ot.runtime.lanes import padded
+from rms_ot.runtime.simd import padded
 
 
 class Factors(NamedTuple):

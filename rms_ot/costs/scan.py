@@ -11,7 +11,8 @@ from rms_ot.costs.window import Window, cost_of
 from rms_ot.geometry.ground import Law, measure_between
 from rms_ot.geometry.ranking import Best, rank
 from rms_ot.runtime.jit import inline_step, kernel, step
-from rms_ot.runtime.lanes import (
+from rms_ot.runtime.scatter import SCATTER
+from rms_ot.runtime.simd import (
     WIDTH,
     Lanes,
     below,
@@ -25,7 +26,6 @@ from rms_ot.runtime.lanes import (
     spread,
     store,
 )
-from rms_ot.runtime.scatter import SCATTER
 
 RUN = WIDTH * WIDTH  # entries tested for each branch; potentials are padded to whole runs
 _AHEAD = 4 * RUN

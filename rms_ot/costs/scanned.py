@@ -19,8 +19,8 @@ from rms_ot.costs.sweep import SweptCosts
 from rms_ot.costs.window import Window
 from rms_ot.flow.arcs import Pairs
 from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of
-from rms_ot.runtime.lanes import padded
 from rms_ot.runtime.limits import memory_size
+from rms_ot.runtime.simd import padded
 
 _ENTRIES_PER_BLOCK = 1 << 18
 _PRODUCTS_PER_BLOCK = 1 << 32

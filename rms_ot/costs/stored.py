@@ -10,14 +10,14 @@ from rms_ot._problem import Workshop
 from rms_ot.costs.scan import Block
 from rms_ot.costs.sweep import SWEPT_STRIDE, SweptCosts, rounded_down
 from rms_ot.costs.window import Window, cost_of
-from rms_ot.flow import dense
 from rms_ot.flow.arcs import Pairs
+from rms_ot.flow.dense import solver as dense
 from rms_ot.geometry.pyramid import Cloud
 from rms_ot.geometry.sketches import SKETCH_SIZE, sketch_order
 from rms_ot.runtime.jit import kernel
-from rms_ot.runtime.lanes import WIDTH, padded, prefetch
 from rms_ot.runtime.parallel import run_all
 from rms_ot.runtime.scatter import SCATTER
+from rms_ot.runtime.simd import WIDTH, padded, prefetch
 
 _ENTRIES_PER_BLOCK = 1 << 20
 

@@ -9,8 +9,8 @@ from rms_ot._problem import Workshop
 from rms_ot.costs.scan import RUN, Block, Columns, Exact, Scratch, scan
 from rms_ot.flow.arcs import NOISE, Pairs, found_pairs, scattered
 from rms_ot.geometry.ranking import Best
-from rms_ot.runtime.lanes import WIDTH
 from rms_ot.runtime.parallel import checkpoint, run_all
+from rms_ot.runtime.simd import WIDTH
 from rms_ot.runtime.sums import ROUNDING
 
 SWEPT_STRIDE = 2  # depths from one level to the next; reading all pairs costs more than solving

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from rms_ot._arrays import Ints
 from rms_ot.runtime.jit import inline_step, kernel
-from rms_ot.runtime.lanes import WIDTH, greater, greatest, least, lesser, load, spread, where_below
 from rms_ot.runtime.parallel import run_all
+from rms_ot.runtime.simd import WIDTH, greater, greatest, least, lesser, load, spread, where_below
 
 _ENTRIES_PER_SLICE = 1 << 21
 _SAMPLED_ROWS = 8

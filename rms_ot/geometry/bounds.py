@@ -24,8 +24,8 @@ from rms_ot.geometry.tree import (
     leaf_row,
 )
 from rms_ot.runtime.jit import inline_step
-from rms_ot.runtime.lanes import Lanes, greater, lesser, load, magnitude, root, spread, where_below
 from rms_ot.runtime.powers import power
+from rms_ot.runtime.simd import Lanes, greater, lesser, load, magnitude, root, spread, where_below
 from rms_ot.runtime.sums import ROUNDING
 
 

@@ -28,7 +28,7 @@ from rms_ot.geometry.tree import (
     slot,
 )
 from rms_ot.runtime.jit import inline_step, kernel, signed, step
-from rms_ot.runtime.lanes import WIDTH, Lanes, least, lesser, load, spread, store, total
+from rms_ot.runtime.simd import WIDTH, Lanes, least, lesser, load, spread, store, total
 from rms_ot.runtime.sums import ROUNDING
 
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import SQUARED, Ground
 from rms_ot.runtime.jit import inline_step, kernel
-from rms_ot.runtime.lanes import WIDTH, Lanes, load, magnitude, padded, spread, store, total
 from rms_ot.runtime.parallel import run_all
+from rms_ot.runtime.simd import WIDTH, Lanes, load, magnitude, padded, spread, store, total
 
 _COORDINATES_PER_SLICE = 1 << 18
 

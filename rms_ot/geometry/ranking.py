@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.runtime.jit import inline_step
-from rms_ot.runtime.lanes import Lanes, greater, lesser, shift_up, where_below
+from rms_ot.runtime.simd import Lanes, greater, lesser, shift_up, where_below
 
 
 class Best(NamedTuple):

@@ -17,7 +17,9 @@ from rms_ot.geometry.kdorder import kd_order
 from rms_ot.geometry.ranking import rank
 from rms_ot.geometry.tree import Tree, build, leaf_row
 from rms_ot.runtime.jit import inline_step, kernel, signed
-from rms_ot.runtime.lanes import (
+from rms_ot.runtime.parallel import run_all, threads_for
+from rms_ot.runtime.scatter import next_noise
+from rms_ot.runtime.simd import (
     WIDTH,
     Lanes,
     below,
@@ -29,8 +31,6 @@ from rms_ot.runtime.lanes import (
     shift_up,
     spread,
 )
-from rms_ot.runtime.parallel import run_all, threads_for
-from rms_ot.runtime.scatter import next_noise
 
 _STACK = 12 * WIDTH  # eight siblings for each tier of a tree over 2**31 points
 _PAIRS_PER_SLICE = 1 << 33  # keeps a slice short even if few nodes can be skipped

@@ -11,8 +11,8 @@ import numpy as np
 from rms_ot._arrays import Floats, Ints
 from rms_ot.geometry.kdorder import select
 from rms_ot.runtime.jit import inline_step, kernel
-from rms_ot.runtime.lanes import WIDTH, Lanes, load, spread, total
 from rms_ot.runtime.parallel import checkpoint
+from rms_ot.runtime.simd import WIDTH, Lanes, load, spread, total
 
 SKETCH_SIZE = 2 * WIDTH
 _SAMPLED_POINTS = 512

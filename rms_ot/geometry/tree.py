@@ -18,7 +18,8 @@ import numpy as np
 from rms_ot._arrays import Axes, Floats, Ints, axes_of
 from rms_ot.geometry.ground import pack
 from rms_ot.runtime.jit import inline_step, kernel, signed, step
-from rms_ot.runtime.lanes import (
+from rms_ot.runtime.parallel import run_all
+from rms_ot.runtime.simd import (
     WIDTH,
     Lanes,
     greater,
@@ -29,7 +30,6 @@ from rms_ot.runtime.lanes import (
     spread,
     total,
 )
-from rms_ot.runtime.parallel import run_all
 
 # A group's fields: the floor, then these for each axis. DIRECTION takes one per coordinate.
 # A plane has no curve, so there CURVE holds the offset that tangents aim at, and FOCUS the distance

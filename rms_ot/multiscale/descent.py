@@ -8,12 +8,12 @@ import numpy as np
 from rms_ot._arrays import Floats
 from rms_ot._problem import Settings, Workshop
 from rms_ot.costs.protocol import Costs
-from rms_ot.flow import dense
 from rms_ot.flow.arcs import Flow, Optimum, Pairs, join
+from rms_ot.flow.dense import solver as dense
 from rms_ot.flow.greedy import greedy_flow
-from rms_ot.flow.matching import Matcher
-from rms_ot.flow.patches import PatchedSimplex
-from rms_ot.flow.simplex import Simplex
+from rms_ot.flow.matching.solver import Matcher
+from rms_ot.flow.simplex.patches import PatchedSimplex
+from rms_ot.flow.simplex.solver import Simplex
 from rms_ot.geometry.kdorder import turned_order
 from rms_ot.multiscale.early import EarlyProof
 from rms_ot.multiscale.levels import Ladder

@@ -13,8 +13,8 @@ from rms_ot._problem import Certificate, MatrixProblem, Plan, Settings, Solution
 from rms_ot.costs.stored import MatrixLevels, StoredCosts, table_of
 from rms_ot.costs.sweep import SWEPT_STRIDE
 from rms_ot.costs.window import Span, Window, octave_above, survey, usual_octave, windows
-from rms_ot.flow import dense
 from rms_ot.flow.arcs import Flow, Optimum
+from rms_ot.flow.dense import solver as dense
 from rms_ot.flow.masses import as_plan, integer_masses
 from rms_ot.geometry.certificate import lower_bound
 from rms_ot.geometry.pyramid import pyramid

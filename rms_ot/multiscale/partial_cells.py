@@ -13,7 +13,7 @@ from rms_ot._problem import Workshop
 from rms_ot.costs.protocol import Form
 from rms_ot.flow.arcs import Flow, Optimum, Pairs
 from rms_ot.flow.graphs import graph_of
-from rms_ot.flow.matching import Matcher
+from rms_ot.flow.matching.solver import Matcher
 from rms_ot.geometry.pyramid import Cloud
 from rms_ot.multiscale.pricing import Outcome, tolerance_for
 from rms_ot.runtime.jit import kernel

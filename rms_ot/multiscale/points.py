@@ -11,8 +11,8 @@ from rms_ot._problem import Certificate, Problem, Settings, Solution, Workshop, 
 from rms_ot.costs.points import MOST_SEARCHED, c_transform, full_table, point_costs
 from rms_ot.costs.protocol import Costs
 from rms_ot.costs.sweep import SWEPT_STRIDE
-from rms_ot.flow import dense
 from rms_ot.flow.arcs import Flow, Optimum
+from rms_ot.flow.dense import solver as dense
 from rms_ot.flow.masses import as_plan, integer_masses
 from rms_ot.geometry.certificate import conclude, plan_cost
 from rms_ot.geometry.ground import pair_costs

@@ -12,7 +12,7 @@ from rms_ot._problem import Workshop
 from rms_ot.costs.protocol import Costs
 from rms_ot.flow.arcs import NOISE, Flow, Graph, Optimum, Pairs, is_violated
 from rms_ot.flow.graphs import extend, graph_of
-from rms_ot.flow.simplex import Simplex
+from rms_ot.flow.simplex.solver import Simplex
 from rms_ot.runtime.jit import kernel
 from rms_ot.runtime.sums import TIE_SHARE, two_sum
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from rms_ot._problem import Certificate, Plan, Problem, Settings
 from rms_ot.quadtree.constants import Constants
-from rms_ot.quadtree.parcels import Parcels
-from rms_ot.quadtree.phases import Matcher
-from rms_ot.quadtree.proof import prove, sites
-from rms_ot.quadtree.transform import transform
+from rms_ot.quadtree.phases.schedule import Matcher
+from rms_ot.quadtree.reduction.parcels import Parcels
+from rms_ot.quadtree.reduction.proof import prove, sites
+from rms_ot.quadtree.reduction.transform import transform
 from rms_ot.runtime.limits import require_memory
 
 _BYTES_PER_PARCEL = 10_000  # of one cloud, at the most pairs that a round may list

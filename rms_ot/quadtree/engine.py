@@ -12,10 +12,10 @@ from rms_ot.geometry.certificate import certify
 from rms_ot.geometry.search import c_transform
 from rms_ot.quadtree.attempt import attempt
 from rms_ot.quadtree.constants import Constants
-from rms_ot.quadtree.estimate import Bounds, cut, first_bounds, plan_of_no_cost
-from rms_ot.quadtree.parcels import MAX_PARCELS, Parcels, one_parcel
-from rms_ot.quadtree.phases import Matcher
-from rms_ot.quadtree.proof import gap
+from rms_ot.quadtree.phases.schedule import Matcher
+from rms_ot.quadtree.reduction.estimate import Bounds, cut, first_bounds, plan_of_no_cost
+from rms_ot.quadtree.reduction.parcels import MAX_PARCELS, Parcels, one_parcel
+from rms_ot.quadtree.reduction.proof import gap
 
 Report = Callable[[float], None]
 

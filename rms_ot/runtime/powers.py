@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rms_ot.runtime.jit import inline_step
-from rms_ot.runtime.lanes import Lanes, greater, lesser, shift_bits, spread, where_below
+from rms_ot.runtime.simd import Lanes, greater, lesser, shift_bits, spread, where_below
 
 _TINY = float(np.finfo(np.float64).tiny)
 _UNITS = 2.0**52  # adding this leaves a small whole number in a float's lowest bits

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rms_ot.cli import _columns
-from rms_ot.cli._points import Choice, read_points
-from rms_ot.cli._table import Layout
+from rms_ot.cli.readers import columns as _columns
+from rms_ot.cli.readers.points import Choice, read_points
+from rms_ot.cli.readers.table import Layout
 from tests.cli.test_point_files import REFUSALS, SAME_POINTS, parse
 
 POINTS = np.random.default_rng(0).normal(size=(3000, 2))

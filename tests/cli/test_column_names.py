@@ -2,7 +2,7 @@
 
 import pytest
 
-from rms_ot.cli._points import align_axes
+from rms_ot.cli.readers.points import align_axes
 from tests.cli.test_point_files import parse
 
 

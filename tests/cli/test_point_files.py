@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rms_ot.cli._points import Choice, parse_points
-from rms_ot.cli._table import Layout
+from rms_ot.cli.readers.points import Choice, parse_points
+from rms_ot.cli.readers.table import Layout
 
 POINTS = [[0.5, -1.25], [1234.5, 2.0], [3.0, 0.004]]
 BODY = "0.5,-1.25\n1234.5,2\n3,4e-3\n"

@@ -13,13 +13,13 @@ from benchmarks.families import sample
 from benchmarks.problems import random_weights
 from rms_ot._problem import Workshop
 from rms_ot.flow.arcs import Flow, Optimum, Pairs
-from rms_ot.flow.forest import plant
 from rms_ot.flow.graphs import extend, graph_of
 from rms_ot.flow.masses import north_west_corner
-from rms_ot.flow.matching import Matcher
-from rms_ot.flow.patches import PatchedSimplex
-from rms_ot.flow.simplex import Simplex
-from rms_ot.flow.spanning import refresh, span
+from rms_ot.flow.matching.solver import Matcher
+from rms_ot.flow.simplex.forest import plant
+from rms_ot.flow.simplex.patches import PatchedSimplex
+from rms_ot.flow.simplex.solver import Simplex
+from rms_ot.flow.simplex.spanning import refresh, span
 from tests.oracles import check_proof
 
 
@@ -128,10 +128,10 @@ def test_small_patches_and_regions_lead_to_the_same_optimum(monkeypatch, family,
     weights = {"equal": (), "counts": (), "random": random_weights(1500, 1500)}[masses]
     arguments = (x, y[: 1000 if masses == "counts" else None], *weights)
     whole = rms_ot.solve(*arguments)
-    monkeypatch.setattr("rms_ot.flow.matching._FIRST_REGION", 16)
-    monkeypatch.setattr("rms_ot.flow.patches._SIZES", (16, 50, 200))
-    monkeypatch.setattr("rms_ot.flow.patches._ROWS_PER_TASK", 100)
-    monkeypatch.setattr("rms_ot.flow.patches.LARGEST_TILE", 50)
+    monkeypatch.setattr("rms_ot.flow.matching.solver._FIRST_REGION", 16)
+    monkeypatch.setattr("rms_ot.flow.simplex.patches._SIZES", (16, 50, 200))
+    monkeypatch.setattr("rms_ot.flow.simplex.patches._ROWS_PER_TASK", 100)
+    monkeypatch.setattr("rms_ot.flow.simplex.patches.LARGEST_TILE", 50)
     one, many = (rms_ot.solve(*arguments, threads=count) for count in (1, 4))
     check_proof(many, *arguments)
     assert many.cost == pytest.approx(whole.cost, rel=1e-12)

@@ -6,10 +6,10 @@ from collections import Counter
 
 import numpy as np
 
-from rms_ot.quadtree.graph import FREE_A, FREE_B, INTERNAL
-from rms_ot.quadtree.matching import matched_pairs
-from rms_ot.quadtree.structure import Structure
-from rms_ot.quadtree.sync import sync_cells
+from rms_ot.quadtree.phases.matching import matched_pairs
+from rms_ot.quadtree.structure.graph import FREE_A, FREE_B, INTERNAL
+from rms_ot.quadtree.structure.operations import Structure
+from rms_ot.quadtree.structure.sync import sync_cells
 from tests.quadtree.reference import Costs, bellman_ford, mu, square_at, subcell
 
 

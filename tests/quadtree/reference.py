@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from benchmarks.families import sample
-from rms_ot.quadtree.transform import transform
+from rms_ot.quadtree.reduction.transform import transform
 
 
 class Square(NamedTuple):

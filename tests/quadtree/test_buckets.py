@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 
-from rms_ot.quadtree.buckets import advance, any_due, current_key, empty_buckets, push, take
+from rms_ot.quadtree.structure.buckets import (
+    advance,
+    any_due,
+    current_key,
+    empty_buckets,
+    push,
+    take,
+)
 from rms_ot.runtime.jit import kernel
 
 

@@ -9,10 +9,10 @@ import pytest
 
 from benchmarks.families import FAMILIES
 from rms_ot.quadtree import Constants
-from rms_ot.quadtree.pairs import PairFinder
-from rms_ot.quadtree.transform import MAX_EXTENT, transform
-from rms_ot.quadtree.tree import shifted_quadtree
-from rms_ot.quadtree.wspd import near_tight_pairs, representative_pair
+from rms_ot.quadtree.distance.tree import shifted_quadtree
+from rms_ot.quadtree.distance.wspd import near_tight_pairs, representative_pair
+from rms_ot.quadtree.phases.pairs import PairFinder
+from rms_ot.quadtree.reduction.transform import MAX_EXTENT, transform
 from tests.quadtree.reference import Costs, instance, lattice_instance, mu, optimum
 
 CONSTANTS = [

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rms_ot._validate import clean_problem
-from rms_ot.quadtree.estimate import first_bounds, plan_of_no_cost
-from rms_ot.quadtree.parcels import one_parcel
+from rms_ot.quadtree.reduction.estimate import first_bounds, plan_of_no_cost
+from rms_ot.quadtree.reduction.parcels import one_parcel
 from tests.oracles import pot_cost
 
 RNG = np.random.default_rng(0)

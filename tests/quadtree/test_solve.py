@@ -17,7 +17,9 @@ from benchmarks.families import FAMILIES, sample
 from rms_ot import quadtree
 from rms_ot._problem import Settings
 from rms_ot._validate import clean_problem
-from rms_ot.quadtree import Constants, engine, estimate, structure
+from rms_ot.quadtree import Constants, engine
+from rms_ot.quadtree.reduction import estimate
+from rms_ot.quadtree.structure import operations as structure
 from rms_ot.runtime import limits
 from rms_ot.runtime.parallel import run_all
 from tests.oracles import assignment_cost, check_proof, pot_cost

@@ -8,11 +8,15 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 from benchmarks.families import FAMILIES
-from rms_ot.quadtree import Constants, construct, pace, phases, structure
-from rms_ot.quadtree.active_tree import active_trees
-from rms_ot.quadtree.matching import matched_pairs
-from rms_ot.quadtree.phases import Matcher
-from rms_ot.quadtree.tree import shifted_quadtree
+from rms_ot.quadtree import Constants
+from rms_ot.quadtree.distance.tree import shifted_quadtree
+from rms_ot.quadtree.phases import pace
+from rms_ot.quadtree.phases import schedule as phases
+from rms_ot.quadtree.phases.active_tree import active_trees
+from rms_ot.quadtree.phases.matching import matched_pairs
+from rms_ot.quadtree.phases.schedule import Matcher
+from rms_ot.quadtree.structure import construct
+from rms_ot.quadtree.structure import operations as structure
 from tests.quadtree.invariants import Inspector, inspected_structure
 from tests.quadtree.reference import Costs, lattice_instance, mu
 

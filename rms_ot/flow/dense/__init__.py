@@ -1,0 +1,1 @@
+"""Both solvers over all pairs of a small table."""

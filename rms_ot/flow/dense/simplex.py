@@ -1,0 +1,141 @@
+"""The network simplex over all pairs of a small table."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot.flow.arcs import Flow, drift_from, is_violated
+from rms_ot.flow.simplex.basis import NODE, Basis, grow_from, list_flow
+from rms_ot.flow.simplex.small_basis import SmallBasis, bring_in, refresh
+from rms_ot.runtime.jit import inline_step, kernel, step
+from rms_ot.runtime.scatter import SCATTER
+from rms_ot.runtime.simd import WIDTH, equal, first_lane, least, lesser, load, spread
+from rms_ot.runtime.sums import TIE_SHARE
+
+_ENTRIES_PER_BLOCK = 1000
+
+
+def pivot(table: Floats, a: Ints, b: Ints, v: Floats) -> Flow:
+    """The optimal flow. ``v`` holds a guess at the sinks' potentials, and then the true ones."""
+    count = len(a) + len(b) + 1
+    indices, amounts = np.zeros((5, count), np.int32), np.zeros((3, count), np.int64)
+    nodes, reals = np.empty(count, NODE), np.empty((4, count + WIDTH))
+    members = np.empty((count, (count + 63) >> 6), np.int64)
+    arcs = _solve(table, a, b, v, nodes, indices, amounts, reals, members)
+    return Flow(indices[0, :arcs], indices[1, :arcs], amounts[0, :arcs])
+
+
+@kernel
+def _solve(
+    table: Floats,
+    a: Ints,
+    b: Ints,
+    v: Floats,
+    nodes: Any,
+    indices: Ints,
+    amounts: Ints,
+    reals: Floats,
+    members: Ints,
+) -> int:
+    """Leave the flow in the first rows of ``indices`` and ``amounts``; return its length.
+
+    The other rows are scratch space, which costs less to pass in than arrays by name.
+    """
+    sources = len(a)
+    flow = Flow(indices[0], indices[1], amounts[0])
+    basis = Basis(sources, nodes, amounts[1], indices[2], reals[0])
+    small = SmallBasis(basis, reals[1], members, indices[3:])
+    anchors, paid = reals[2], reals[3]
+    for node in range(sources, sources + len(v)):
+        small.potential[node] = -v[node - sources]
+    arcs = _pour_greedily(table, a, b, small.potential[sources:], amounts[2], flow, paid, anchors)
+    grow_from(basis, flow, paid[:arcs], anchors, small.paths)
+    while _pivot_slice(table, a, small, _refresh(small, paid)):
+        pass
+    for sink in range(len(b)):
+        v[sink] = -small.potential[sources + sink]
+    return list_flow(basis, flow, paid)
+
+
+@inline_step
+def _least_value(table: Floats, source: int, minus_v: Floats) -> float:
+    width, lowest = table.shape[1], spread(math.inf)
+    for start in range(0, width, WIDTH):
+        lowest = lesser(load(table, source * width + start) + load(minus_v, start), lowest)
+    return least(lowest)
+
+
+@inline_step
+def _sink_with(table: Floats, source: int, minus_v: Floats, value: float) -> int:
+    width = table.shape[1]
+    for start in range(0, width, WIDTH):
+        found = equal(load(table, source * width + start) + load(minus_v, start), value)
+        if found:
+            return start + first_lane(found)
+    return 0
+
+
+@step
+def _pour_greedily(
+    table: Floats,
+    a: Ints,
+    b: Ints,
+    minus_v: Floats,
+    filled: Ints,
+    flow: Flow,
+    paid: Floats,
+    anchors: Floats,
+) -> int:
+    """Each source in turn fills the cheapest sinks that have room. The arcs form a forest."""
+    for source in range(len(a)):
+        anchors[source] = _least_value(table, source, minus_v)
+    arcs = 0
+    for turn in range(len(a)):
+        source = turn * SCATTER % len(a)  # the points may be sorted
+        left = a[source]
+        while left:
+            sink = _sink_with(table, source, minus_v, _least_value(table, source, minus_v))
+            poured = min(left, b[sink] - filled[sink])
+            flow.rows[arcs], flow.cols[arcs], flow.amount[arcs] = source, sink, poured
+            paid[arcs] = table[source, sink]
+            arcs, left, filled[sink] = arcs + 1, left - poured, filled[sink] + poured
+            if filled[sink] == b[sink]:
+                minus_v[sink] = math.inf
+    return arcs
+
+
+@step
+def _refresh(small: SmallBasis, scratch: Floats) -> float:
+    """Compute the potentials afresh; return the reduced cost that is worth no pivot."""
+    refresh(small, scratch)
+    basis, cost, mass = small.basis, 0.0, 0.0
+    for node in range(len(basis.nodes) - 1):
+        if basis.flow[node]:
+            cost += basis.flow[node] * abs(basis.cost[basis.edge[node]])
+            mass += basis.flow[node]
+    return TIE_SHARE * cost / mass
+
+
+@step
+def _pivot_slice(table: Floats, a: Ints, small: SmallBasis, tolerance: float) -> int:
+    """Bring in the best arc of each block of rows, until a whole turn finds none."""
+    potential, minus_v = small.potential, small.potential[len(a) :]
+    block = 1 + _ENTRIES_PER_BLOCK // table.shape[1]
+    pivots = clean = cursor = 0
+    drift = 0.0  # potentials are only as exact as the largest shift added to them
+    while clean < len(a):
+        source, value, reduced = -1, 0.0, -(tolerance + drift)
+        for _ in range(min(block, len(a))):
+            own = _least_value(table, cursor, minus_v)
+            if own - potential[cursor] < reduced and a[cursor]:
+                source, value, reduced = cursor, own, own - potential[cursor]
+            cursor, clean = cursor + 1 if cursor + 1 < len(a) else 0, clean + 1
+        if source < 0:
+            continue
+        sink = _sink_with(table, source, minus_v, value)
+        if is_violated(reduced, potential[source], minus_v[sink], tolerance + drift):
+            bring_in(small, source, len(a) + sink, table[source, sink], reduced)
+            drift, pivots, clean = max(drift, drift_from(reduced)), pivots + 1, 0
+    return pivots

@@ -1,0 +1,1 @@
+"""Shortest augmenting paths on a sparse graph: the solver for equal masses."""

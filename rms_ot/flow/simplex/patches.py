@@ -1,0 +1,63 @@
+"""The simplex on patches of rows apart, then on ever larger ones, and last on all rows.
+
+Most pivots are local. In a patch they are cheap, as its nodes are in the cache, and patches can use
+every core. Each pass lays its patches across the borders of the last, and so mends them.
+"""
+
+from collections import Counter
+from functools import partial
+
+import numpy as np
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot._problem import Workshop
+from rms_ot.flow.arcs import Flow, Graph, Optimum
+from rms_ot.flow.passes import Orders, lay_passes
+from rms_ot.flow.simplex.solver import Simplex
+from rms_ot.flow.simplex.subproblem import Loaded, cut_out, load, paste_in, room_for_patch, unload
+from rms_ot.flow.simplex.tiles import LARGEST_TILE, solve_tiles
+from rms_ot.runtime.parallel import run_all
+
+_SIZES = (256, 1024, 8192, 65536)  # in rows, by pass
+_ROWS_PER_SPARED_ARC = 64  # a patch's last pivots would be undone at its border
+_ROWS_PER_TASK = 2048
+
+
+class PatchedSimplex:
+    """Improves a feasible flow on a local graph that has its arcs. ``anchors`` guesses ``u``."""
+
+    def __init__(
+        self, flow: Flow, anchors: Floats, sinks: int, orders: Orders, workshop: Workshop
+    ) -> None:
+        self._start, self._sinks, self._orders = [(flow, anchors)], sinks, orders
+        self._workshop = workshop
+
+    def optimise(self, graph: Graph, tolerance: float, spared: int) -> Optimum:
+        if self._start:
+            start = self._improved(load(graph, *self._start.pop()), tolerance)
+            self._whole = Simplex(*start, self._sinks, True, self._workshop)
+            del start
+        return self._whole.optimise(graph, tolerance, spared)
+
+    def _improved(self, whole: Loaded, tolerance: float) -> tuple[Flow, Floats, Floats]:
+        threads, counts = self._workshop
+        for size, order in lay_passes(_SIZES, len(whole.u), self._orders, threads):
+            shares = np.split(order, range(0, len(order), max(size, _ROWS_PER_TASK))[1:])
+            pivots = run_all(partial(self._improve, whole, size, tolerance), shares, threads)
+            counts["pivots"] += sum(pivots)
+        return *unload(whole), whole.u
+
+    def _improve(self, whole: Loaded, size: int, tolerance: float, rows: Ints) -> int:
+        """Solve each run of ``size`` among some rows; return the pivots made."""
+        room = room_for_patch(whole, rows, self._sinks)
+        if size <= LARGEST_TILE:
+            return solve_tiles(whole, rows, size, room, tolerance)
+        arcs, flows, sinks = cut_out(whole, rows, room)
+        workshop = Workshop(1, Counter())
+        start = room.flow.first(flows), room.paid[:flows], room.anchors
+        simplex = Simplex(*start, sinks, True, workshop)
+        flow, _, u, _ = simplex.optimise(
+            room.graph.first(arcs), tolerance, size // _ROWS_PER_SPARED_ARC
+        )
+        paste_in(whole, rows, room.sinks, flow, u)
+        return workshop.counts["pivots"]

@@ -1,0 +1,121 @@
+"""The network simplex on a level's candidate arcs: the solver for any weights."""
+
+from typing import NamedTuple
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot._problem import Workshop
+from rms_ot.flow.arcs import Flow, Graph, Optimum, drift_from
+from rms_ot.flow.simplex.forest import plant
+from rms_ot.flow.simplex.pivot_rule import (
+    Agenda,
+    agenda_of,
+    from_stack,
+    from_suspects,
+    revisit,
+    suspect,
+)
+from rms_ot.flow.simplex.spanning import Spanning, pivot, refresh, span
+from rms_ot.flow.simplex.suspects import survey
+from rms_ot.runtime.jit import kernel
+from rms_ot.runtime.parallel import checkpoint
+
+_WORK_PER_SLICE = 50_000_000  # in suspects read, or the like, for one kernel call
+_WORK_PER_PIVOT = 1000
+_PIVOTS_PER_NODE = 2  # between refreshes, so that rounding cannot gather without end
+_LOCAL_MANNER, _THOROUGH_MANNER = (3, 0.5), (50, 1.0)  # a rule's patience and worth
+
+
+class _Rule(NamedTuple):
+    """When to pivot, and when to stop."""
+
+    tolerance: float
+    spared: int  # a round of the suspects that needs no more pivots than this is the last
+    patience: int  # suspects to read past a violated one, in search of a better
+    worth: float  # the share of the suspects' usual violation that one on the stack must have
+
+
+class Simplex:
+    """Improves a feasible flow. ``anchors`` is a guess at the sources' potentials.
+
+    Where arcs join only near neighbours, the graph is local, and about the first violation found is
+    the one to mend. Elsewhere it pays to look for a better one.
+    """
+
+    def __init__(
+        self,
+        flow: Flow,
+        cost: Floats,
+        anchors: Floats,
+        sinks: int,
+        is_local: bool,
+        workshop: Workshop,
+    ) -> None:
+        self._tree = span(plant(flow, cost, anchors, sinks))
+        self._manner = _LOCAL_MANNER if is_local else _THOROUGH_MANNER
+        self._threads, self._counts = workshop
+
+    def optimise(self, graph: Graph, tolerance: float, spared: int) -> Optimum:
+        """Pivot until no more than ``spared`` arcs are violated."""
+        while not self._pivot_on(graph, tolerance, spared):
+            refresh(self._tree)
+        return self.optimum()
+
+    def optimum(self) -> Optimum:
+        """The flow as it stands, with potentials that make its arcs tight."""
+        return refresh(self._tree)
+
+    def _pivot_on(self, graph: Graph, tolerance: float, spared: int) -> bool:
+        """Survey and pivot in turn; return whether fresh potentials would call for no more."""
+        tree, rule = self._tree, _Rule(tolerance, spared // 4, *self._manner)
+        allowed = _PIVOTS_PER_NODE * len(tree.edges)
+        drift = 0.0  # offsets are only as exact as the largest shift added to them
+        while allowed >= 0:
+            suspects, violated = survey(tree, graph, tolerance + drift, self._threads)
+            if violated <= spared:
+                return spared > 0 or drift <= tolerance
+            pivots, drift = self._clear(graph, suspects, rule, drift, allowed)
+            if pivots < rule.spared:  # many arcs are violated, but by only a few vast subtrees
+                return True
+            allowed -= pivots
+        return False
+
+    def _clear(
+        self, graph: Graph, suspects: list[Ints], rule: _Rule, drift: float, allowed: int
+    ) -> tuple[int, float]:
+        """Pivot until the suspects are clear or the allowance is spent; return pivots and drift."""
+        agenda, made, is_clear = agenda_of(suspects, self._tree.sources), 0, False
+        while not is_clear and made <= allowed:
+            checkpoint()
+            pivots, is_clear, drift = _pivot_slice(self._tree, graph, agenda, rule, drift)
+            made += pivots
+        self._counts["pivots"] += made
+        return made, drift
+
+
+@kernel
+def _pivot_slice(
+    tree: Spanning, graph: Graph, agenda: Agenda, rule: _Rule, drift: float
+) -> tuple[int, bool, float]:
+    """Pivot for a bounded time; return the pivots, whether no suspect is left, and the drift."""
+    pivots = reads = 0
+    quota = rule.spared if agenda.state[0].cursor == 0 else -1  # only a whole round counts
+    usual = 0.0  # a running mean; chasing ever smaller violations on the stack can take very long
+    while reads + _WORK_PER_PIVOT * pivots < _WORK_PER_SLICE:
+        least = rule.tolerance + drift
+        arc, reduced = from_stack(agenda, tree.tour, graph, max(least, rule.worth * usual))
+        if arc.source < 0:
+            arc, reduced = from_suspects(agenda, tree.tour, least, rule.patience)
+            if arc.source < 0:
+                if pivots <= quota:
+                    return pivots, True, drift
+                quota, reads = pivots + rule.spared, reads + agenda.state[0].suspects
+                continue
+            usual += (-reduced - usual) / 8
+        left = pivot(tree, arc, reduced)
+        revisit(agenda, arc.source)
+        if left.sink < len(tree.edges):  # an anchor never returns
+            suspect(agenda, left)
+            revisit(agenda, tree.partner[left.sink])
+        revisit(agenda, left.source)
+        pivots, drift = pivots + 1, max(drift, drift_from(reduced))
+    return pivots, False, drift

@@ -1,0 +1,1 @@
+"""The shifted quadtree, its well-separated pairs, and the distance d_Q that they define."""

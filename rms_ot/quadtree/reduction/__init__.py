@@ -1,0 +1,1 @@
+"""From weighted real points to equal parcels on a lattice, and back to a proven plan."""
