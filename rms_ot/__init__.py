@@ -13,18 +13,21 @@ from rms_ot._solve import solve, wasserstein, wasserstein2
 if TYPE_CHECKING:
     from rms_ot import image as image
     from rms_ot import torch as torch
-    from rms_ot._pairwise import pairwise
+    from rms_ot._many import Comparison, compare, nearest, pairwise
     from rms_ot.pot import dist, emd, emd2, emd2_lazy, patch_pot, solve_sample, unif, unpatch_pot
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Comparison",
     "Transport",
+    "compare",
     "dist",
     "emd",
     "emd2",
     "emd2_lazy",
+    "nearest",
     "pairwise",
     "patch_pot",
     "solve",
@@ -34,6 +37,7 @@ __all__ = [
     "wasserstein",
     "wasserstein2",
 ]
+_MANY = ("Comparison", "compare", "nearest", "pairwise")
 
 
 def __getattr__(name: str) -> Any:
@@ -42,7 +46,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"rms_ot.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'rms_ot' has no attribute {name!r}")
-    home = importlib.import_module("rms_ot._pairwise" if name == "pairwise" else "rms_ot.pot")
+    home = importlib.import_module("rms_ot._many" if name in _MANY else "rms_ot.pot")
     globals()[name] = value = getattr(home, name)
     return value
 

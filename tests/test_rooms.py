@@ -10,7 +10,7 @@ ROOMS = [
     {"__main__"},
     {"cli"},
     {"pot", "torch", "image"},
-    {"_pairwise"},
+    {"_many"},
     {"_solve"},
     {"_validate", "_units", "_progress", "_result"},
     {"multiscale", "quadtree"},

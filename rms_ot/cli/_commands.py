@@ -10,7 +10,7 @@ from typing import Any
 
 from PIL import Image
 
-from rms_ot._pairwise import Cloud, as_distances, solve_pairs
+from rms_ot._many import Cloud, as_distances, solve_pairs
 from rms_ot._problem import Ground
 from rms_ot._result import Transport
 from rms_ot._solve import check_options, solve

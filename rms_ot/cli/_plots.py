@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from rms_ot._arrays import Floats
-from rms_ot._pairwise import Cloud
+from rms_ot._many import Cloud
 from rms_ot._result import Transport
 from rms_ot.cli._arguments import UsageError
 

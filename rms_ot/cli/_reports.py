@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._pairwise import Bounds, as_distances
+from rms_ot._many import Bounds, as_distances
 from rms_ot._problem import SQUARED, Ground
 from rms_ot._result import Transport
 

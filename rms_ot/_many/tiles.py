@@ -2,12 +2,16 @@
 
 import itertools
 import math
+import numbers
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from operator import length_hint
 from typing import Any
 
-from rms_ot._pairwise.pairs import Cloud, Outcome, pair_name, solve_pair
+from rms_ot._many.inputs import Cloud
+from rms_ot._many.pairs import Proof, pair_name, proof_of, solve_pair
+
+Outcome = tuple[int, int, Proof]  # an entry of the matrix, after its row and column
 
 _TASK_BYTES = 8 << 20  # of clouds in one task, unless a single pair is larger
 _PENDING_BYTES = 2 << 30  # of clouds handed to an executor and not yet solved
@@ -31,7 +35,8 @@ class _Tile:
 
     def __call__(self) -> list[Outcome]:
         return [
-            solve_pair(i, j, self.rows[i], self.columns[j], self.options) for i, j in self.pairs
+            (i, j, proof_of(solve_pair(self.rows[i], self.columns[j], self.options)))
+            for i, j in self.pairs
         ]
 
     def __str__(self) -> str:
@@ -57,7 +62,7 @@ def run_on_executor(
     columns: Sequence[Cloud],
     is_symmetric: bool,
     options: dict[str, Any],
-    record: Callable[[Outcome], None],
+    record: Callable[[int, int, Proof], None],
 ) -> None:
     """Solve every pair, with a bounded number of tiles pending at a time."""
     side, window = _tile_sizes(rows, columns)
@@ -77,9 +82,13 @@ def _tile_sizes(rows: Sequence[Cloud], columns: Sequence[Cloud]) -> tuple[int, i
 
 def _bytes_of(points: Any) -> int:
     """The size of a cloud in float64, with weights. Bad input is left for its pair to report."""
-    count = length_hint(points)
-    first = points[0] if isinstance(points, list | tuple) and count else ()
-    return 8 * count * (1 + max([1, length_hint(first), *getattr(points, "shape", ())[1:]]))
+    shape = getattr(points, "shape", None)
+    if shape is None:
+        first = points[0] if isinstance(points, list | tuple) and points else ()
+        shape = length_hint(points), length_hint(first)
+    if not all(isinstance(length, numbers.Integral) for length in shape):
+        return _TASK_BYTES  # a lazy array, filtered, does not know its length
+    return 8 * math.prod(shape[:1]) * (1 + max([1, *shape[1:]]))
 
 
 def _tiles(
@@ -110,7 +119,10 @@ def _solve_tile(tile: _Tile) -> list[Outcome] | Exception:
 
 
 def _run_on(
-    executor: Executor, tiles: Iterator[_Tile], window: int, record: Callable[[Outcome], None]
+    executor: Executor,
+    tiles: Iterator[_Tile],
+    window: int,
+    record: Callable[[int, int, Proof], None],
 ) -> None:
     pending: dict[Future[list[Outcome] | Exception], _Tile] = {}
     try:
@@ -123,7 +135,7 @@ def _run_on(
             wait(pending, timeout=0.25, return_when=FIRST_COMPLETED)
             for future in [future for future in pending if future.done()]:
                 for outcome in _outcomes(future, pending.pop(future)):
-                    record(outcome)
+                    record(*outcome)
     finally:
         for future in pending:
             future.cancel()

@@ -4,6 +4,7 @@ import multiprocessing
 import pickle
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
+import dask.array
 import numpy as np
 import ot
 import pandas as pd
@@ -12,8 +13,8 @@ import torch
 from distributed import Client
 from scipy.spatial.distance import cdist
 
-from rms_ot import AccuracyWarning, _pairwise, pairwise
-from rms_ot._pairwise import pairs, tiles
+from rms_ot import AccuracyWarning, pairwise
+from rms_ot._many import Cloud, pairs, tiles
 
 RNG = np.random.default_rng(0)
 CLOUDS = [RNG.random((10 + size, 2)) for size in range(4)] + [
@@ -75,17 +76,21 @@ def test_dask_cluster():
     with Client(processes=False, n_workers=1, threads_per_worker=2, **local) as client:
         check_executor(client.get_executor(pure=False))
         check_executor(client)
+        lazy = [dask.array.from_array(cloud, chunks=5) for cloud in CLOUDS[:3]]
+        found = pairwise([cloud[cloud[:, 0] > 0.2] for cloud in lazy], executor=client)
+    filtered = [cloud[cloud[:, 0] > 0.2] for cloud in CLOUDS[:3]]
+    np.testing.assert_allclose(found, by_pot(filtered, filtered), atol=1e-7)
 
 
 @pytest.mark.parametrize("executor", [None, Courier()])
 def test_each_unordered_pair_is_solved_once_with_the_options(monkeypatch, executor):
     calls, solve_pair = [], pairs.solve_pair
 
-    def noting(row, column, first, second, options):
-        calls.append((row, column, options["eps"]))
-        return solve_pair(row, column, first, second, options)
+    def noting(first, second, options):
+        calls.append((int(first.name[-2]), int(second.name[-2]), options["eps"]))
+        return solve_pair(first, second, options)
 
-    monkeypatch.setattr(tiles if executor else _pairwise, "solve_pair", noting)
+    monkeypatch.setattr(f"rms_ot._many.{'tiles' if executor else 'matrix'}.solve_pair", noting)
     matrix = pairwise(CLOUDS, executor=executor, eps=0.1)
     assert sorted(calls) == [(i, j, 0.1) for i in range(7) for j in range(i + 1, 7)]
     assert (matrix == matrix.T).all() and not matrix.diagonal().any()
@@ -109,7 +114,7 @@ def test_a_task_carries_only_its_own_clouds():
 
 def test_tiles_shrink_as_coordinates_grow():
     def side(shape):
-        clouds = [pairs.Cloud(np.empty(shape), None, "")] * 100
+        clouds = [Cloud(np.empty(shape), None, "")] * 100
         return tiles._tile_sizes(clouds, clouds)[0]
 
     assert (side((1000, 2)), side((1000, 784))) == (10, 1)
@@ -131,14 +136,13 @@ def test_a_lost_worker_names_its_pair_and_the_rest_is_cancelled():
 
 
 def test_a_gap_that_a_worker_could_not_prove_is_reported(monkeypatch):
-    outcome = pairs.Outcome(0, 1, (1.5, 1.0, 0.5))
-    monkeypatch.setattr(tiles, "solve_pair", lambda *_: outcome)
+    monkeypatch.setattr(tiles, "proof_of", lambda _: (1.5, 1.0, 0.5))
     with pytest.warns(AccuracyWarning, match=r"clouds\[1\].*0\.5"):
         pairwise(CLOUDS[:2], executor=Courier())
 
 
 def test_likely_misreadings_are_reported_though_workers_are_silent(monkeypatch):
-    monkeypatch.setattr(tiles, "solve_pair", lambda *_: pairs.Outcome(0, 1, (1.0, 1.0, 0.0)))
+    monkeypatch.setattr(tiles._Tile, "__call__", lambda _: [])
     with pytest.warns(UserWarning, match=r"\(2, 50\) and look transposed"):
         pairwise(np.zeros((2, 2, 50)), executor=Courier())
     frame = pd.DataFrame(CLOUDS[0], columns=["lat", "lon"])

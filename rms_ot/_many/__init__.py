@@ -1,0 +1,24 @@
+"""Work that takes many solves.
+
+``matrix`` has ``pairwise``, and ``tiles`` hands it to an executor. ``comparison`` has ``compare``.
+``neighbours`` has ``nearest``, which skips clouds by the bounds of ``moments``. They all read their
+arguments with ``inputs``, and solve with ``pairs``.
+"""
+
+from rms_ot._many.comparison import Comparison, compare
+from rms_ot._many.inputs import Cloud
+from rms_ot._many.matrix import pairwise, solve_pairs
+from rms_ot._many.neighbours import find_nearest, nearest
+from rms_ot._many.pairs import Bounds, as_distances
+
+__all__ = [
+    "Bounds",
+    "Cloud",
+    "Comparison",
+    "as_distances",
+    "compare",
+    "find_nearest",
+    "nearest",
+    "pairwise",
+    "solve_pairs",
+]

@@ -1,0 +1,157 @@
+"""Telling whether two samples come from one distribution."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot._many.inputs import checked_count, checked_options
+from rms_ot._many.pairs import Options, as_distances, share_threads
+from rms_ot._solve import ROUNDING_GAP, solve
+from rms_ot._validate import clean_problem
+
+_HALVINGS = 8  # that the excess averages over
+
+# The parts that each halving compares, out of x1, x2, y1 and y2: two pairs across, two within.
+_ACROSS_THEN_WITHIN = (0, 2), (1, 3), (0, 1), (2, 3)
+
+
+@dataclasses.dataclass(frozen=True)
+class Comparison:
+    """A distance between two samples, beside what chance alone gives. Made by ``compare``.
+
+    Attributes:
+        distance: The Wasserstein distance between the samples.
+        floor: The mean distance between random splits of the pooled points, at the same two sizes.
+        floor_std: The standard deviation of those distances. It is no error bar for ``excess``.
+        p_value: The share of splits, the given one included, that lie at least as far apart.
+        excess: How much further half of one sample lies from half of the other than from its own
+            other half. Its expectation is 0 for equal distributions, so it may be negative.
+
+    Example:
+        >>> print(compare([0] * 20, [1] * 20, shuffles=19, p=1))  # doctest: +ELLIPSIS
+        distance  1
+        floor     0... (standard deviation 0...)
+        p-value   0.05
+        excess    1
+    """
+
+    distance: float
+    floor: float
+    floor_std: float
+    p_value: float
+    excess: float
+
+    def __str__(self) -> str:
+        return (
+            f"distance  {self.distance:.4g}\n"
+            f"floor     {self.floor:.4g} (standard deviation {self.floor_std:.2g})\n"
+            f"p-value   {self.p_value:.3g}\n"
+            f"excess    {self.excess:.3g}"
+        )
+
+
+def compare(
+    x: ArrayLike, y: ArrayLike, *, shuffles: int = 99, seed: int = 0, **options: Any
+) -> Comparison:
+    """The distance between two samples, with its floor, a permutation test and the excess.
+
+    Two samples of one distribution are not at distance 0, and a blurred or shrunken sample may be
+    nearer than a true one. Rank generators by ``excess``, and test one by ``p_value``.
+
+    Args:
+        x, y: Independent draws, of shapes (n, d) and (m, d), with at least 2 in each. They have
+            no weights, since the test shuffles single draws.
+        shuffles: How many random splits of the pooled points to solve. The smallest possible
+            p-value is ``1 / (1 + shuffles)``.
+        seed: Fixes the splits, and so the result.
+        **options: Those of ``solve``, such as ``p``, ``threads`` and ``progress``.
+
+    Raises:
+        ValueError: For bad input, or too few samples.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> real, shrunken = rng.normal(size=(100, 64)), 0.5 * rng.normal(size=(100, 64))
+        >>> result = compare(real, shrunken)
+        >>> result.distance < solve(real, rng.normal(size=(100, 64))).distance
+        True
+        >>> result.excess > 0.2, result.p_value
+        (True, 0.01)
+    """
+    options = checked_options("compare", {**options, "seed": seed})
+    shuffles = checked_count(shuffles, "shuffles")
+    pool = _Pool.of(x, y, options)
+
+    def run(job: int, each: Options) -> float:
+        return pool.split(job, each) if job <= shuffles else pool.halved(job - shuffles - 1, each)
+
+    costs = share_threads(run, range(1 + shuffles + 4 * _HALVINGS), options, "solve")
+    (distance,), chance, halves = np.split(as_distances(costs, options["p"]), [1, 1 + shuffles])
+    as_large = int((chance >= distance * (1 - ROUNDING_GAP)).sum())  # rounding must not part a tie
+    return Comparison(
+        distance=float(distance),
+        floor=float(chance.mean()),
+        floor_std=float(chance.std()),
+        p_value=(1 + as_large) / (1 + shuffles),
+        excess=_across_less_within(halves),
+    )
+
+
+def excess(x: ArrayLike, y: ArrayLike, powered: bool, **options: Any) -> float:
+    """Private: ``compare(x, y).excess`` alone. If ``powered``, it is made of costs."""
+    options = checked_options("compare", options)
+    costs = share_threads(_Pool.of(x, y, options).halved, range(4 * _HALVINGS), options, "solve")
+    return _across_less_within(as_distances(costs, 1 if powered else options["p"]))
+
+
+def _across_less_within(halves: Floats) -> float:
+    across, within = halves.reshape(_HALVINGS, 2, 2).mean(axis=(0, 2))
+    return float(across - within)
+
+
+class _Pool(NamedTuple):
+    """Both samples in one array. The first ``n`` points are those of x."""
+
+    points: Floats
+    n: int
+
+    @classmethod
+    def of(cls, x: ArrayLike, y: ArrayLike, options: Options) -> "_Pool":
+        x, y, *_ = clean_problem(x, y, None, None, options["eps"])
+        if min(len(x), len(y)) < 2:
+            raise ValueError(
+                f"too few samples: got {len(x)} and {len(y)}, and each side needs at least 2, "
+                "to be halved"
+            )
+        return cls(np.concatenate([x, y]), len(x))
+
+    def cost(self, first: Ints, second: Ints, options: Options) -> float:
+        """The cost between two subsets. Weights keep a small one from looking transposed."""
+        a, b = (np.full(len(part), 1 / len(part)) for part in (first, second))
+        return solve(self.points[first], self.points[second], a, b, **options).cost
+
+    def split(self, number: int, options: Options) -> float:
+        """The cost across one split at the given sizes. Number 0 is the given split itself."""
+        order = np.arange(len(self.points))
+        if number:
+            np.random.default_rng([options["seed"], 0, number]).shuffle(order)
+        return self.cost(order[: self.n], order[self.n :], options)
+
+    def halved(self, job: int, options: Options) -> float:
+        """One of the four costs of one halving.
+
+        Distances shrink as samples grow, so the four cancel only if all parts have one size. The
+        larger sample therefore gives a new subset to each halving.
+        """
+        number, pair = divmod(job, 4)
+        rng, m = np.random.default_rng([options["seed"], 1, number]), len(self.points) - self.n
+        shape = 2, min(self.n, m) // 2
+        parts = [
+            *rng.choice(self.n, shape, replace=False),
+            *self.n + rng.choice(m, shape, replace=False),
+        ]
+        first, second = _ACROSS_THEN_WITHIN[pair]
+        return self.cost(parts[first], parts[second], options)

@@ -1,0 +1,65 @@
+"""Reading lists of clouds, and the options that are passed on to ``solve``."""
+
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from rms_ot._arrays import detached
+from rms_ot._solve import check_options, solve
+
+
+class Cloud(NamedTuple):
+    """One input, with the name that messages give it."""
+
+    points: Any
+    weights: Any
+    name: str
+
+
+def named_cloud(cloud: Any, name: str) -> Cloud:
+    """Points, or a ``(points, weights)`` pair. The values are checked when they are solved."""
+    points, weights = cloud if _is_weighted(cloud) else (cloud, None)
+    # Arrays pickle without a graph, a device or torch itself.
+    return Cloud(detached(points), detached(weights), name)
+
+
+def named_clouds(clouds: Iterable[Any], argument: str) -> list[Cloud]:
+    """Each cloud, named by its place in the argument."""
+    if isinstance(clouds, str | Mapping):
+        raise TypeError(f"{argument} must be a sequence of clouds, not a {type(clouds).__name__}")
+    return [named_cloud(cloud, f"{argument}[{index}]") for index, cloud in enumerate(clouds)]
+
+
+def _is_weighted(cloud: Any) -> bool:
+    """Whether this is ``(points, weights)``, as opposed to two points written as a sequence."""
+    if not isinstance(cloud, tuple | list) or len(cloud) != 2:
+        return False
+    points, weights = cloud
+    if weights is None:
+        return True
+    if isinstance(points, tuple | list):
+        return len(points) > 0 and hasattr(points[0], "__len__")
+    axes = getattr(points, "ndim", 0)
+    return axes > 1 or (axes == 1 and isinstance(cloud, tuple))
+
+
+def checked_options(function: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Every option of ``solve``, checked once so that no pair is blamed for a bad one."""
+    defaults = solve.__kwdefaults__ or {}
+    for name in options.keys() - defaults.keys():
+        raise TypeError(f"{function}() has no option {name!r}; it takes {', '.join(defaults)}")
+    chosen = {**defaults, **options}
+    check_options(*(chosen[name] for name in ("eps", "method", "seed", "threads", "p", "metric")))
+    return chosen
+
+
+def is_partial(options: Mapping[str, Any]) -> bool:
+    """Whether these options let some mass stay unmoved."""
+    return options.get("mass") is not None or options.get("penalty") is not None
+
+
+def checked_count(value: Any, name: str) -> int:
+    """A positive whole number, or a ``ValueError``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise ValueError(f"{name} must be an integer, 1 or more, not {value!r}")
+    return int(value)
