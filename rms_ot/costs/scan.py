@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.costs.window import Window, cost_of
+from rms_ot.costs.clipping import Clip, cost_of
 from rms_ot.geometry.ground import Law, measure_between
 from rms_ot.geometry.ranking import Best, rank
 from rms_ot.runtime.jit import inline_step, kernel, step
@@ -32,12 +32,12 @@ _AHEAD = 4 * RUN
 
 
 class Block(NamedTuple):
-    """Some rows of costs: those of ``rows[k]`` are ``entries[lines[k]]``, seen through a window."""
+    """Some rows of costs: those of ``rows[k]`` are ``entries[lines[k]]``, seen through a clip."""
 
     rows: Ints
     entries: NDArray[Any]  # read-only, so that every matrix of a dtype shares one compilation
     lines: Ints
-    window: Window
+    clip: Clip
 
 
 class Exact(NamedTuple):
@@ -66,7 +66,7 @@ class Scratch(NamedTuple):
 class _Row(NamedTuple):
     number: int
     entries: NDArray[Any]
-    window: Window
+    clip: Clip
     scratch: Scratch
 
 
@@ -87,7 +87,7 @@ def scan(
     """
     challenges, count, size = 0, by_row.points.shape[1], block.entries.shape[1]
     for k in range(len(block.rows)):
-        row = _Row(block.rows[k], block.entries[block.lines[k]], block.window, scratch)
+        row = _Row(block.rows[k], block.entries[block.lines[k]], block.clip, scratch)
         for col in range(len(v) - RUN, size):
             scratch.tail[col % RUN] = row.entries[col]
         lowest = _note_lowest(row, v)
@@ -113,10 +113,10 @@ def scan(
 
 @inline_step
 def _costs(row: _Row, start: int, is_tail: bool) -> Lanes:
-    window = row.window
+    clip = row.clip
     if is_tail:
-        return lesser(load(row.scratch.tail, start % RUN) * window.scale, window.ceiling)
-    return lesser(load(row.entries, start) * window.scale, window.ceiling)
+        return lesser(load(row.scratch.tail, start % RUN) * clip.scale, clip.ceiling)
+    return lesser(load(row.entries, start) * clip.scale, clip.ceiling)
 
 
 @inline_step
@@ -171,7 +171,7 @@ def _rank_between(
                 later = bits & (-1 << turn)
                 lane = first_lane(later if later else bits)
                 bits, col = bits ^ (1 << lane), RUN * run + lane
-                value = cost_of(row.entries[np.uint64(col)], row.window) - v[col]
+                value = cost_of(row.entries[np.uint64(col)], row.clip) - v[col]
                 if low <= value < limit:
                     values, points = rank(
                         values, points, _exactly(exact, row.number, col, v, value), col
@@ -200,7 +200,7 @@ def _offer_to_columns(row: _Row, own: float, by_col: Columns) -> None:
             col, bits = first + first_lane(bits), bits & (bits - 1)
             values, rows = load(by_col.value, WIDTH * col), load(by_col.rows, WIDTH * col)
             values, rows = rank(
-                values, rows, cost_of(row.entries[np.uint64(col)], row.window) - own, row.number
+                values, rows, cost_of(row.entries[np.uint64(col)], row.clip) - own, row.number
             )
             store(by_col.value, WIDTH * col, values)
             store(by_col.rows, WIDTH * col, rows)

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats, Ints, read_only
 from rms_ot._problem import Ground, Workshop
+from rms_ot.costs.clipping import Clip
 from rms_ot.costs.products import Factors, factor
 from rms_ot.costs.scan import Block, Exact
 from rms_ot.costs.sweep import SweptCosts
-from rms_ot.costs.window import Window
 from rms_ot.flow.arcs import Pairs
 from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of
 from rms_ot.runtime.limits import memory_size
@@ -84,7 +84,7 @@ class ScannedCosts(SweptCosts):
             lines = self._kept_lines[rows]
             if is_new:
                 self._compute(rows, entries[lines[0] : lines[-1] + 1])
-        return Block(rows, read_only(entries), lines, self._window())
+        return Block(rows, read_only(entries), lines, self._clip())
 
     def _compute(self, rows: Ints, out: NDArray[Any] | None) -> NDArray[Any]:
         if self._factors is None:
@@ -96,12 +96,12 @@ class ScannedCosts(SweptCosts):
             entries -= np.finfo(self._dtype).tiny  # in case an underflow rounded up
         return entries
 
-    def _window(self) -> Window:
+    def _clip(self) -> Clip:
         if self._factors is None:
-            return Window(1.0 - self.rounding, np.inf)
+            return Clip(1.0 - self.rounding, np.inf)
         scale = min(self._factors.unit, 1e300 ** (1 / self._law.p)) ** self._law.p
         doubt = 0.0 if self._law.exponent == 1.0 else 1024 * float(np.finfo(self._dtype).eps)
-        return Window(scale * (1.0 - doubt - self.rounding), np.inf)
+        return Clip(scale * (1.0 - doubt - self.rounding), np.inf)
 
     def _take_note(self, challenges: int, rows: int) -> None:
         """Turn to double precision if single lets too many entries through."""

@@ -7,8 +7,8 @@ import numpy as np
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Ground, Workshop
 from rms_ot.flow.arcs import NOISE, Pairs
-from rms_ot.geometry.bowls import fit
 from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of, tree_law
+from rms_ot.geometry.minorants import fit
 from rms_ot.geometry.search import ALL, NO_LIMIT, Questions, best_points, least_values
 from rms_ot.geometry.tree import Tree, build
 from rms_ot.runtime.jit import kernel

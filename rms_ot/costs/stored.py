@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats, Ints, read_only
 from rms_ot._problem import Workshop
+from rms_ot.costs.clipping import Clip, cost_of
 from rms_ot.costs.scan import Block
 from rms_ot.costs.sweep import SWEPT_STRIDE, SweptCosts, rounded_down
-from rms_ot.costs.window import Window, cost_of
 from rms_ot.flow.arcs import Pairs
 from rms_ot.flow.dense import solver as dense
 from rms_ot.geometry.pyramid import Cloud
@@ -23,7 +23,7 @@ _ENTRIES_PER_BLOCK = 1 << 20
 
 
 class StoredCosts(SweptCosts):
-    """Some rows and columns of a C-ordered matrix, renumbered from 0 and seen through a window."""
+    """Some rows and columns of a C-ordered matrix, renumbered from 0 and seen through a clip."""
 
     rounding = 0.0
 
@@ -32,23 +32,23 @@ class StoredCosts(SweptCosts):
         matrix: NDArray[Any],
         rows: Ints,
         cols: Ints,
-        window: Window,
+        clip: Clip,
         is_signed: bool,
         workshop: Workshop,
     ) -> None:
         self.shape, self.is_signed = (len(rows), len(cols)), is_signed
         self._matrix, self._lines, self._places = read_only(matrix), rows, cols
-        self._window, self._workshop = window, workshop
+        self._clip, self._workshop = clip, workshop
         self._line_length = matrix.shape[1]
         self._block_rows = 1 + _ENTRIES_PER_BLOCK // self._line_length
 
     def of(self, rows: Ints, cols: Ints) -> Floats:
         costs = np.empty(len(rows))
-        _gather(self._matrix, self._window, self._lines, self._places, rows, cols, costs)
+        _gather(self._matrix, self._clip, self._lines, self._places, rows, cols, costs)
         return costs
 
     def table(self) -> Floats:
-        return table_of(self._matrix[self._lines][:, self._places], self._window)
+        return table_of(self._matrix[self._lines][:, self._places], self._clip)
 
     def least_by_column(self, u: Floats, slack: float) -> Floats:
         def least_in(rows: Ints) -> Floats:
@@ -79,7 +79,7 @@ class StoredCosts(SweptCosts):
         run_all(
             lambda some: fill(whole, members, shares, some, means), blocks, self._workshop.threads
         )
-        return StoredCosts(means, rows, cols, Window(1.0, np.inf), self.is_signed, self._workshop)
+        return StoredCosts(means, rows, cols, Clip(1.0, np.inf), self.is_signed, self._workshop)
 
     def thinned(self, shape: tuple[int, int]) -> "StoredCosts":
         """A coarser level at no cost, in which each cell's first member stands for it."""
@@ -89,7 +89,7 @@ class StoredCosts(SweptCosts):
             )
             for index, size in zip((self._lines, self._places), shape, strict=True)
         )
-        return StoredCosts(self._matrix, rows, cols, self._window, self.is_signed, self._workshop)
+        return StoredCosts(self._matrix, rows, cols, self._clip, self.is_signed, self._workshop)
 
     def ordering(self, axis: int) -> Ints:
         """An order by cells for the rows or the columns.
@@ -104,7 +104,7 @@ class StoredCosts(SweptCosts):
         return sketch_order(sketches)
 
     def _block(self, rows: Ints) -> Block:
-        return Block(rows, self._matrix, self._lines[rows], self._window)
+        return Block(rows, self._matrix, self._lines[rows], self._clip)
 
 
 class MatrixLevels:
@@ -127,24 +127,24 @@ class MatrixLevels:
         return self._means.get(shape) or self._finest.thinned(shape)
 
 
-def table_of(matrix: NDArray[Any], window: Window) -> Floats:
+def table_of(matrix: NDArray[Any], clip: Clip) -> Floats:
     """A matrix's costs, with each row padded to whole lanes."""
     table = np.zeros((len(matrix), padded(matrix.shape[1])))
-    _copy(read_only(np.ascontiguousarray(matrix)), window, table)
+    _copy(read_only(np.ascontiguousarray(matrix)), clip, table)
     return table
 
 
 @kernel
-def _copy(matrix: NDArray[Any], window: Window, table: Floats) -> None:
+def _copy(matrix: NDArray[Any], clip: Clip, table: Floats) -> None:
     for row in range(len(matrix)):
         for col in range(matrix.shape[1]):
-            table[row, col] = cost_of(matrix[row, col], window)
+            table[row, col] = cost_of(matrix[row, col], clip)
 
 
 @kernel
 def _gather(
     matrix: NDArray[Any],
-    window: Window,
+    clip: Clip,
     lines: Ints,
     places: Ints,
     rows: Ints,
@@ -153,7 +153,7 @@ def _gather(
 ) -> None:
     for arc in range(len(rows)):
         line, place = lines[np.uint64(rows[arc])], places[np.uint64(cols[arc])]
-        costs[arc] = cost_of(matrix[np.uint64(line), np.uint64(place)], window)
+        costs[arc] = cost_of(matrix[np.uint64(line), np.uint64(place)], clip)
 
 
 @kernel
@@ -161,7 +161,7 @@ def _lower_by_rows(block: Block, u: Floats, lowest: Floats) -> None:
     for k in range(len(block.rows)):
         line, own = block.entries[block.lines[k]], u[block.rows[k]]
         for col in range(len(line)):
-            value = cost_of(line[col], block.window) - own
+            value = cost_of(line[col], block.clip) - own
             lowest[col] = value if value < lowest[col] else lowest[col]
 
 
@@ -175,8 +175,8 @@ def _average_rows(
             one, other = whole.entries[members[row, k]], whole.entries[members[row, k + 1]]
             first, second = shares[row, k], shares[row, k + 1]
             for col in range(len(mean)):
-                part = first * cost_of(one[col], whole.window) + second * cost_of(
-                    other[col], whole.window
+                part = first * cost_of(one[col], whole.clip) + second * cost_of(
+                    other[col], whole.clip
                 )
                 mean[col] = part + mean[col] if k else part
 
@@ -192,5 +192,5 @@ def _average_columns(
         for col in range(len(members)):
             mean = 0.0
             for k in range(members.shape[1]):
-                mean += shares[col, k] * cost_of(line[np.uint64(members[col, k])], whole.window)
+                mean += shares[col, k] * cost_of(line[np.uint64(members[col, k])], whole.clip)
             means[row, col] = mean

@@ -4,7 +4,7 @@ In a node's frame, let ``d`` be a point and ``p`` the query. For squared distanc
 
     |q - y|**2 - v = |p|**2 - 2 p.d + lift,
 
-and with the bowl in place of the lift, the minimum over the box has a closed form, axis by axis.
+and with the minorant for the lift, the minimum over the box has a closed form, axis by axis.
 Every other cost is convex, so it lies above any of its tangent planes. Adding the node's plane
 gives a bound that is linear over the box.
 """
@@ -61,7 +61,7 @@ def _raised(values: Lanes, exponent: float) -> Lanes:
 def group_bounds(tree: Tree, law: Law | None, queries: Floats, query: int, group: int) -> Lanes:
     """The lower bounds of eight siblings."""
     if law is None:
-        return _bowl_bounds(tree, queries, query, group)
+        return _minorant_bounds(tree, queries, query, group)
     else:
         return _tangent_bounds(tree, law, queries, query, group)
 
@@ -72,7 +72,7 @@ def _field(tree: Tree, group: int, axis: int, name: int) -> Lanes:
 
 
 @inline_step
-def _bowl_bounds(tree: Tree, queries: Floats, query: int, group: int) -> Lanes:
+def _minorant_bounds(tree: Tree, queries: Floats, query: int, group: int) -> Lanes:
     bound, square = _field(tree, group, 0, -1), spread(0.0)
     for axis in range(len(tree.axes)):
         along = spread(0.0)

@@ -11,9 +11,9 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.geometry.bounds import group_bounds, leaf_measures, values_of
-from rms_ot.geometry.bowls import fit
 from rms_ot.geometry.ground import Law, measure_of
 from rms_ot.geometry.kdorder import kd_order
+from rms_ot.geometry.minorants import fit
 from rms_ot.geometry.ranking import rank
 from rms_ot.geometry.tree import Tree, build, leaf_row
 from rms_ot.runtime.jit import inline_step, kernel, signed

@@ -1,7 +1,7 @@
 """An eight-way tree over a cloud, whose nodes can bound ``cost(q, y) - v(y)`` from below.
 
-A node has a frame (its centroid and principal axes), a box in that frame, and a bowl that
-``bowls.fit`` puts under its points' values. The frame keeps the box tight when the cloud is thin.
+A node has a frame (its centroid and principal axes), a box in that frame, and a minorant that
+``minorants.fit`` puts under its points' values. The frame keeps a thin cloud's boxes tight.
 
 Storage is by groups of eight siblings, one to a lane, so that one pass tests them all. Group 0 is
 the top. Node ``8 * g + lane`` has its children in group ``child[8 * g + lane]``, or, when that is
@@ -39,7 +39,7 @@ _LEAVES_PER_BATCH = 1 << 13  # passed over in one kernel call
 
 
 class Tree(NamedTuple):
-    """The tree of a cloud in k-d order. ``bowls.fit`` must be called before a search."""
+    """The tree of a cloud in k-d order. ``minorants.fit`` must be called before a search."""
 
     axes: Axes
     size: int

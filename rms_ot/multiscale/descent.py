@@ -12,11 +12,11 @@ from rms_ot.flow.arcs import Flow, Optimum, Pairs, join
 from rms_ot.flow.dense import solver as dense
 from rms_ot.flow.greedy import greedy_flow
 from rms_ot.flow.matching.solver import Matcher
-from rms_ot.flow.simplex.patches import PatchedSimplex
+from rms_ot.flow.simplex.regions import RegionalSimplex
 from rms_ot.flow.simplex.solver import Simplex
 from rms_ot.geometry.kdorder import turned_order
 from rms_ot.multiscale.early import EarlyProof
-from rms_ot.multiscale.levels import Ladder
+from rms_ot.multiscale.levels import Hierarchy
 from rms_ot.multiscale.partial_cells import match_children
 from rms_ot.multiscale.pricing import (
     EXACT_PRECISION,
@@ -43,17 +43,22 @@ class Descent:
     """One solve, from the coarsest level to the first that proves ``eps``."""
 
     def __init__(
-        self, ladder: Ladder, p: float, settings: Settings, counts: Counter[str], is_matching: bool
+        self,
+        hierarchy: Hierarchy,
+        p: float,
+        settings: Settings,
+        counts: Counter[str],
+        is_matching: bool,
     ) -> None:
         self.counts, self._is_matching = counts, is_matching
-        self._ladder, self._settings, self._finest = ladder, settings, ladder.finest
-        self._early = EarlyProof(ladder, p, settings.eps, counts, is_matching)
+        self._hierarchy, self._settings, self._finest = hierarchy, settings, hierarchy.finest
+        self._early = EarlyProof(hierarchy, p, settings.eps, counts, is_matching)
         self._is_guided = True  # whether the last level's potentials were a better guess than none
         self._needs_neighbours = False  # whether the cheapest arcs have fallen far short
 
     def run(self) -> Outcome:
         """A flow between the finest points, with feasible potentials that prove it good enough."""
-        stride = self._ladder.stride
+        stride = self._hierarchy.stride
         depth = self._finest - stride * max(0, -((dense.DEPTH - self._finest) // stride))
         if self._settings.eps == 0.0:
             self._require_room(self._finest, "an exact solve")
@@ -64,22 +69,22 @@ class Descent:
                 return proven
             outcome, depth = self._refine(outcome, depth, depth + stride), depth + stride
         if self._is_matching:  # matchings count in units, and a point's mass may be several
-            outcome.flow.amount[:] = self._ladder.at(depth)[0].mass
+            outcome.flow.amount[:] = self._hierarchy.at(depth)[0].mass
         return outcome
 
     def _start_level(self, depth: int) -> Costs:
-        x, y = self._ladder.at(depth)
+        x, y = self._hierarchy.at(depth)
         self.counts["levels"] += 1
         self.counts["level_points"] = len(x.mass) + len(y.mass)
         self._require_room(depth, "reaching this eps")
-        return self._ladder.form(x, y)
+        return self._hierarchy.form(x, y)
 
     def _require_room(self, depth: int, task: str) -> None:
-        points = sum(len(cloud.mass) for cloud in self._ladder.at(depth))
+        points = sum(len(cloud.mass) for cloud in self._hierarchy.at(depth))
         require_memory(points * (_BYTES_TO_MATCH if self._is_matching else _BYTES_TO_PIVOT), task)
 
     def _solve_coarsest(self, depth: int) -> Outcome:
-        (x, y), costs = self._ladder.at(depth), self._start_level(depth)
+        (x, y), costs = self._hierarchy.at(depth), self._start_level(depth)
         flow, paid, u, v = dense.solve(
             costs.table(), x.mass, y.mass, self._is_matching, costs.rounding
         )
@@ -89,12 +94,12 @@ class Descent:
         costs, flow = self._start_level(depth), coarse.flow
         if self._is_matching:
             for finer in range(start + 1, depth + 1):
-                flow = match_children(flow, len(self._ladder.at(finer)[0].mass))
+                flow = match_children(flow, len(self._hierarchy.at(finer)[0].mass))
         else:
-            flow = self._ladder.pour(flow, start, depth)
+            flow = self._hierarchy.pour(flow, start, depth)
         paid = costs.of(flow.rows, flow.cols)
         tolerance = tolerance_for(flow, paid)
-        carried = self._ladder.carry_down(coarse.u, coarse.v, start, depth, tolerance)
+        carried = self._hierarchy.carry_down(coarse.u, coarse.v, start, depth, tolerance)
         u, v, parts = costs.candidates(carried if self._is_guided else 0.0 * carried, tolerance)
         if not (self._is_matching or costs.is_local):
             flow = self._better_start(costs, flow, join(*parts), u, v, depth)
@@ -118,17 +123,22 @@ class Descent:
         self, costs: Costs, poured: Flow, cheap: Pairs, u: Floats, v: Floats, depth: int
     ) -> Flow:
         """Where cells say little about their members, the cheapest arcs beat a poured flow."""
-        reduced, (x, y) = costs.of(*cheap) - u[cheap.rows] - v[cheap.cols], self._ladder.at(depth)
+        reduced, (x, y) = (
+            costs.of(*cheap) - u[cheap.rows] - v[cheap.cols],
+            self._hierarchy.at(depth),
+        )
         flows = poured, greedy_flow(cheap, reduced, x.mass, y.mass)
         return min(flows, key=lambda flow: mean_cost(costs, flow))
 
     def _solver(self, start: Optimum, costs: Costs, depth: int, tolerance: float) -> Solver:
         workshop, (flow, paid, u, v) = Workshop(self._settings.threads, self.counts), start
-        orders = partial(turned_order, self._ladder.at(depth)[0].points) if costs.is_local else None
+        orders = (
+            partial(turned_order, self._hierarchy.at(depth)[0].points) if costs.is_local else None
+        )
         if self._is_matching:
             return Matcher(start, 6 * tolerance, orders, workshop)
         if orders:
-            return PatchedSimplex(flow, u, len(v), orders, workshop)
+            return RegionalSimplex(flow, u, len(v), orders, workshop)
         return Simplex(flow, paid, u, len(v), False, workshop)
 
     def _sharpen(self, outcome: Outcome, costs: Costs, depth: int) -> Outcome:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from rms_ot.multiscale.levels import Ladder
+from rms_ot.multiscale.levels import Hierarchy
 from rms_ot.multiscale.lipschitz import cone_potentials
 from rms_ot.multiscale.partial_cells import weigh
 from rms_ot.multiscale.pricing import Outcome, mean_cost
@@ -18,14 +18,14 @@ class EarlyProof:
     """Decides, level by level, whether a descent may stop."""
 
     def __init__(
-        self, ladder: Ladder, p: float, eps: float, counts: Counter[str], is_matching: bool
+        self, hierarchy: Hierarchy, p: float, eps: float, counts: Counter[str], is_matching: bool
     ) -> None:
-        self._ladder, self._finest, self._p, self._eps = ladder, ladder.finest, p, eps
+        self._hierarchy, self._finest, self._p, self._eps = hierarchy, hierarchy.finest, p, eps
         self._counts, self._is_matching = counts, is_matching
         self._gap_per_blur = 0.3  # a hopeful guess, corrected by each failed proof
 
     def _dual(self, outcome: Outcome, depth: int) -> float:
-        a, b = (cloud.mass for cloud in self._ladder.at(depth))
+        a, b = (cloud.mass for cloud in self._hierarchy.at(depth))
         return (accurate_dot(a, outcome.u) + accurate_dot(b, outcome.v)) / float(a.sum())
 
     def is_proven(self, outcome: Outcome) -> bool:
@@ -35,7 +35,7 @@ class EarlyProof:
 
     def _blur(self, depth: int) -> float:
         """The size of what a level cannot see, to which its gap is about proportional."""
-        x, y = self._ladder.at(depth)
+        x, y = self._hierarchy.at(depth)
         return 2.0 * math.sqrt(x.variance * y.variance) or x.variance + y.variance
 
     def try_to_stop(self, coarse: Outcome, depth: int) -> Outcome | None:
@@ -45,7 +45,7 @@ class EarlyProof:
         """
         if self._eps == 0.0:
             return None
-        (x, y), blur, eps = self._ladder.at(depth), self._blur(depth), self._eps
+        (x, y), blur, eps = self._hierarchy.at(depth), self._blur(depth), self._eps
         # Blur is a squared length. This turns it into a cost, at the typical length of an arc.
         square = coarse.cost ** (2.0 / self._p) + x.variance + y.variance
         unit = square ** (self._p / 2.0) / square if square else 0.0
@@ -53,7 +53,7 @@ class EarlyProof:
         if self._gap_per_blur * blur >= allowed or unit == 0.0:
             return None
         if self._is_matching:
-            coarse = coarse._replace(flow=weigh(coarse, x, y, self._ladder.form, self._counts))
+            coarse = coarse._replace(flow=weigh(coarse, x, y, self._hierarchy.form, self._counts))
         rehearsal = depth + _REHEARSAL_DEPTHS
         if rehearsal < self._finest and (seen := blur - self._blur(rehearsal)) > 0.0:
             outcome = self._project(coarse, depth, rehearsal)
@@ -70,14 +70,14 @@ class EarlyProof:
 
     def _project(self, coarse: Outcome, depth: int, target: int) -> Outcome:
         """A flow and feasible potentials on a finer level, by pouring and two c-transforms."""
-        flow = self._ladder.pour(coarse.flow, depth, target)
-        costs = self._ladder.form(*self._ladder.at(target))
+        flow = self._hierarchy.pour(coarse.flow, depth, target)
+        costs = self._hierarchy.form(*self._hierarchy.at(target))
         cost = mean_cost(costs, flow)
         # Spending a little of the allowed gap lets the searches stop high in their trees.
         slack = cost * max(TIE_SHARE, _SLACK_SHARE * min(self._eps, 1.0))
         if self._p == 1.0:  # a search of the fine sinks would meet all those on its ray
-            levels = self._ladder.at(depth), self._ladder.at(target)
-            u, v = cone_potentials(coarse, *levels, self._ladder.form, 2 * slack)
+            levels = self._hierarchy.at(depth), self._hierarchy.at(target)
+            u, v = cone_potentials(coarse, *levels, self._hierarchy.form, 2 * slack)
             return Outcome(flow, cost, u, v)
-        v = self._ladder.carry_down(coarse.u, coarse.v, depth, target, slack)
+        v = self._hierarchy.carry_down(coarse.u, coarse.v, depth, target, slack)
         return Outcome(flow, cost, costs.least_by_row(v, slack), v)

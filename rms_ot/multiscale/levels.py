@@ -13,7 +13,7 @@ from rms_ot.runtime.jit import kernel, step
 from rms_ot.runtime.parallel import checkpoint
 
 
-class Ladder(NamedTuple):
+class Hierarchy(NamedTuple):
     """Both clouds' pyramids. The level at a depth has at most ``2**depth`` points a side."""
 
     xs: list[Cloud]

@@ -10,16 +10,16 @@ import numpy as np
 
 from rms_ot._arrays import Ints, read_only
 from rms_ot._problem import Certificate, MatrixProblem, Plan, Settings, Solution, Workshop
+from rms_ot.costs.clipping import Clip, Span, clips, octave_above, span_of, usual_octave
 from rms_ot.costs.stored import MatrixLevels, StoredCosts, table_of
 from rms_ot.costs.sweep import SWEPT_STRIDE
-from rms_ot.costs.window import Span, Window, octave_above, survey, usual_octave, windows
 from rms_ot.flow.arcs import Flow, Optimum
 from rms_ot.flow.dense import solver as dense
 from rms_ot.flow.masses import as_plan, integer_masses
 from rms_ot.geometry.certificate import lower_bound
 from rms_ot.geometry.pyramid import pyramid
 from rms_ot.multiscale.descent import Descent
-from rms_ot.multiscale.levels import Ladder
+from rms_ot.multiscale.levels import Hierarchy
 from rms_ot.multiscale.pricing import EXACT_PRECISION
 from rms_ot.multiscale.stats import as_stats, one_level
 from rms_ot.runtime.limits import require_memory
@@ -43,7 +43,7 @@ class _Task(NamedTuple):
 def solve_matrix(problem: MatrixProblem, settings: Settings) -> tuple[Solution, float]:
     """The optimum, and the share of the plan's cost on absolute values that is left unproven."""
     matrix, a, b, is_assignment = problem
-    span = survey(read_only(matrix if matrix.flags.c_contiguous else matrix.T), settings.threads)
+    span = span_of(read_only(matrix if matrix.flags.c_contiguous else matrix.T), settings.threads)
     if span is None:
         row, col = np.argwhere(~(matrix > -np.inf))[0]
         raise ValueError(
@@ -74,13 +74,13 @@ def _solve_rows(problem: MatrixProblem, span: Span, settings: Settings) -> tuple
 
 def _solve_from(task: _Task, octave: int, settings: Settings) -> tuple[Solution, float]:
     """Raise the ceiling from an octave until the best plan stays under it."""
-    for window in windows(task.span, octave, min(task.problem.matrix.shape)):
-        for optimum, stats in _attempts(task, window, settings):
-            flow, barred = _under_ceiling(task, optimum, window)
+    for clip in clips(task.span, octave, min(task.problem.matrix.shape)):
+        for optimum, stats in _attempts(task, clip, settings):
+            flow, barred = _under_ceiling(task, optimum, clip)
             if barred:
                 break
             plan = as_plan(task.problem, flow, task.a, task.b)
-            certificate, unproven = _certified(task, plan, optimum, window)
+            certificate, unproven = _certified(task, plan, optimum, clip)
             solution = Solution(plan, certificate, stats)
             if unproven <= EXACT_PRECISION:
                 break
@@ -90,12 +90,12 @@ def _solve_from(task: _Task, octave: int, settings: Settings) -> tuple[Solution,
 
 
 def _attempts(
-    task: _Task, window: Window, settings: Settings
+    task: _Task, clip: Clip, settings: Settings
 ) -> Iterator[tuple[Optimum, dict[str, object]]]:
-    """Solutions under a window, the quickest first. Each later one copes better with rounding."""
+    """Solutions under a clip, the quickest first. Each later one copes better with rounding."""
     (matrix, _, _, is_assignment), a, b, _ = task
     if dense.suits(*matrix.shape):
-        table = table_of(matrix, window)
+        table = table_of(matrix, clip)
         for guess in (True, False):
             yield dense.solve(table, a, b, is_assignment, 0.0, guess), one_level(*matrix.shape)
     require_memory(
@@ -103,14 +103,14 @@ def _attempts(
     )
     counts: Counter[str] = Counter()
     with one_crew():
-        optimum = _descend(task, window, settings, counts)
+        optimum = _descend(task, clip, settings, counts)
     yield optimum, as_stats(counts)
 
 
-def _descend(task: _Task, window: Window, settings: Settings, counts: Counter[str]) -> Optimum:
+def _descend(task: _Task, clip: Clip, settings: Settings, counts: Counter[str]) -> Optimum:
     def part(rows: Ints, cols: Ints) -> StoredCosts:
         workshop = Workshop(settings.threads, counts)
-        return StoredCosts(task.problem.matrix, rows, cols, window, task.span.low < 0, workshop)
+        return StoredCosts(task.problem.matrix, rows, cols, clip, task.span.low < 0, workshop)
 
     rows, cols = (np.flatnonzero(mass).astype(np.int32) for mass in (task.a, task.b))
     row_order, col_order = run_all(
@@ -119,8 +119,8 @@ def _descend(task: _Task, window: Window, settings: Settings, counts: Counter[st
     rows, cols = rows[row_order], cols[col_order]
     xs, ys = (pyramid(np.empty((len(mass), 0)), mass) for mass in (task.a[rows], task.b[cols]))
     finest = part(rows, cols)
-    ladder = Ladder(xs, ys, MatrixLevels(finest, xs, ys), SWEPT_STRIDE)
-    flow, _, some_u, some_v = Descent(ladder, 1.0, settings, counts, ladder.is_matching).run()
+    hierarchy = Hierarchy(xs, ys, MatrixLevels(finest, xs, ys), SWEPT_STRIDE)
+    flow, _, some_u, some_v = Descent(hierarchy, 1.0, settings, counts, hierarchy.is_matching).run()
 
     u, v = np.empty(len(task.a)), np.empty(len(task.b))
     u[rows], v[cols] = some_u, some_v
@@ -136,14 +136,14 @@ def _descend(task: _Task, window: Window, settings: Settings, counts: Counter[st
     return Optimum(Flow(rows[flow.rows], cols[flow.cols], flow.amount), paid, u, v)
 
 
-def _under_ceiling(task: _Task, optimum: Optimum, window: Window) -> tuple[Flow, float]:
+def _under_ceiling(task: _Task, optimum: Optimum, clip: Clip) -> tuple[Flow, float]:
     """The flow on uncut entries, and the share of mass on the rest, unless that is dust."""
-    flow, is_cut = optimum.flow, optimum.paid >= window.ceiling
+    flow, is_cut = optimum.flow, optimum.paid >= clip.ceiling
     if not np.count_nonzero(is_cut):
         return flow, 0.0
     rows, cols, amount = (column[is_cut] for column in flow)
     share = float(amount.sum() / task.a.sum())
-    matrix, ceiling = task.problem.matrix, min(window.ceiling / window.scale, sys.float_info.max)
+    matrix, ceiling = task.problem.matrix, min(clip.ceiling / clip.scale, sys.float_info.max)
     # A point that has no uncut entry at all is barred, however light it is.
     is_dust = (
         share <= _DUST
@@ -153,20 +153,18 @@ def _under_ceiling(task: _Task, optimum: Optimum, window: Window) -> tuple[Flow,
     return Flow(*(column[~is_cut] for column in flow)), 0.0 if is_dust else share
 
 
-def _certified(
-    task: _Task, plan: Plan, optimum: Optimum, window: Window
-) -> tuple[Certificate, float]:
+def _certified(task: _Task, plan: Plan, optimum: Optimum, clip: Clip) -> tuple[Certificate, float]:
     """The certificate in the matrix's own units, and its gap as a share of the costs' size."""
     _, paid, u, v = optimum
-    if window.scale != 1.0 or len(paid) != len(plan.mass):
+    if clip.scale != 1.0 or len(paid) != len(plan.mass):
         paid = task.problem.matrix[plan.rows, plan.cols].astype(np.float64)
     cost = size = accurate_dot(plan.mass, paid)
     if not math.isfinite(cost):
         raise ValueError("the cost overflows float64; rescale M or the weights")
-    if window.scale != 1.0:
+    if clip.scale != 1.0:
         with np.errstate(over="ignore"):
             # Scaling down may have rounded the smallest entries up.
-            u, v = (u - _UNDERFLOW) / window.scale, v / window.scale
+            u, v = (u - _UNDERFLOW) / clip.scale, v / clip.scale
     bound = lower_bound(task.problem, cost, u, v)
     if not math.isfinite(bound):  # entries near the largest float leave no room for potentials
         u, v = np.full(len(u), task.span.low), np.zeros(len(v))

@@ -9,7 +9,7 @@ from rms_ot._problem import Ground
 from rms_ot.flow.arcs import Flow
 from rms_ot.geometry.pyramid import Cloud
 from rms_ot.geometry.rays import Rays
-from rms_ot.multiscale.levels import Ladder
+from rms_ot.multiscale.levels import Hierarchy
 
 _DEPTHS = (6, 8, 10, 12)  # each pilot's cells are thinner, and so point more truly
 _LEAST_HEIGHT = 4  # of a pilot's cells
@@ -25,17 +25,17 @@ def pilot_depths(ground: Ground, eps: float, finest: int) -> list[int]:
 
 
 def find_rays(
-    ladder: Ladder, depth: int, p: float, solve: Callable[[Ladder], Flow]
+    hierarchy: Hierarchy, depth: int, p: float, solve: Callable[[Hierarchy], Flow]
 ) -> list[Rays] | None:
     """The rays of the rows and of the columns; None if mass moves too little to have any."""
-    x, y = ladder.at(depth)
-    flow = solve(ladder._replace(xs=ladder.xs[-1 - depth :], ys=ladder.ys[-1 - depth :]))
+    x, y = hierarchy.at(depth)
+    flow = solve(hierarchy._replace(xs=hierarchy.xs[-1 - depth :], ys=hierarchy.ys[-1 - depth :]))
     moves = y.points[flow.cols] - x.points[flow.rows]
     if np.average(np.square(moves).sum(axis=1), weights=flow.amount) <= 4 * (
         x.variance + y.variance
     ):
         return None
-    sides = ((flow, x, ladder.xs[0]), (flow.transposed(), y, ladder.ys[0]))
+    sides = ((flow, x, hierarchy.xs[0]), (flow.transposed(), y, hierarchy.ys[0]))
     by_point, widths = zip(*(_hand_down(moves, *side) for side in sides), strict=True)
     return [Rays(own, p - 1.0 + _LONGEST_CELL**-2, sum(widths)) for own in by_point]
 

@@ -19,7 +19,7 @@ from rms_ot.geometry.ground import pair_costs
 from rms_ot.geometry.pyramid import Cloud
 from rms_ot.multiscale import line
 from rms_ot.multiscale.descent import Descent
-from rms_ot.multiscale.levels import Ladder
+from rms_ot.multiscale.levels import Hierarchy
 from rms_ot.multiscale.pilot import find_rays, pilot_depths
 from rms_ot.multiscale.prepare import Side, prepare
 from rms_ot.multiscale.pricing import EXACT_PRECISION, Outcome
@@ -121,10 +121,10 @@ def _descend(
     def form(rows: Cloud, cols: Cloud) -> Costs:
         return point_costs(rows.points, cols.points, problem.ground, workshop)
 
-    def ladder() -> Ladder:
-        return Ladder(sides[0].clouds, sides[1].clouds, form, 1 if is_searched else SWEPT_STRIDE)
+    def hierarchy() -> Hierarchy:
+        return Hierarchy(sides[0].clouds, sides[1].clouds, form, 1 if is_searched else SWEPT_STRIDE)
 
-    def descend(levels: Ladder, settings: Settings) -> Outcome:
+    def descend(levels: Hierarchy, settings: Settings) -> Outcome:
         return Descent(levels, p, settings, workshop.counts, is_matching).run()
 
     p, is_searched = problem.ground.p, problem.x.shape[1] <= MOST_SEARCHED
@@ -132,12 +132,14 @@ def _descend(
     # Pricing asks a question for each row, so the larger cloud should be the rows.
     flip = len(sides[0].clouds[0].mass) < len(sides[1].clouds[0].mass)
     sides = sides[::-1] if flip else sides
-    is_matching, quietly = ladder().is_matching, settings._replace(report=report_to_nobody)
-    for depth in pilot_depths(problem.ground, settings.eps, ladder().finest) if is_searched else ():
-        if rays := find_rays(ladder(), depth, p, lambda levels: descend(levels, quietly).flow):
+    is_matching, quietly = hierarchy().is_matching, settings._replace(report=report_to_nobody)
+    for depth in (
+        pilot_depths(problem.ground, settings.eps, hierarchy().finest) if is_searched else ()
+    ):
+        if rays := find_rays(hierarchy(), depth, p, lambda levels: descend(levels, quietly).flow):
             pairs = list(zip(sides, rays, strict=True))
             sides = run_all(lambda pair: Side.along(*pair), pairs, threads_for(a, settings.threads))
-    flow, _, u, v = descend(ladder(), settings)
+    flow, _, u, v = descend(hierarchy(), settings)
     x, y = sides
     if flip:
         x, y, flow, u, v = y, x, flow.transposed(), v, u

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from rms_ot._problem import Plan, Problem
-from rms_ot.geometry.bowls import fit
 from rms_ot.geometry.certificate import certify
 from rms_ot.geometry.kdorder import kd_order, turned_order
+from rms_ot.geometry.minorants import fit
 from rms_ot.geometry.search import ALL, NO_LIMIT, Questions, best_points, c_transform
 from rms_ot.geometry.tree import build
 from tests.multiscale.adversary import problem

@@ -1,1 +1,1 @@
-"""The sparse network simplex: its basis, link-cut tree, Euler tour, pivot rule and patches."""
+"""The sparse network simplex: its basis, link-cut tree, Euler tour, pivot rule and regions."""

@@ -33,7 +33,7 @@ from rms_ot.runtime.jit import inline_step, kernel, signed, step
 _NEIGHBOURS = np.dtype([("before", "i4"), ("after", "i4")])
 
 
-class Tour(NamedTuple):
+class EulerTour(NamedTuple):
     """Nodes are the first elements; the edges' elements follow."""
 
     lower: Tier
@@ -42,17 +42,17 @@ class Tour(NamedTuple):
     scratch: Ints  # by block
 
 
-def allocate(node_count: int) -> Tour:
+def allocate(node_count: int) -> EulerTour:
     """Room for the tour of a tree with this many nodes."""
     bits = max(3, round(math.log2(3 * node_count) / 3))
     lower = euler_blocks.allocate(3 * node_count, bits, np.zeros(node_count + 1))
     upper = euler_blocks.allocate(len(lower.blocks), bits, lower.offset)
     ring = np.empty(len(upper.blocks), _NEIGHBOURS)
-    return Tour(lower, upper, ring, np.empty(len(lower.blocks), np.int32))
+    return EulerTour(lower, upper, ring, np.empty(len(lower.blocks), np.int32))
 
 
 @step
-def start_tour(tour: Tour, length: int) -> None:
+def start_tour(tour: EulerTour, length: int) -> None:
     """Make a tour with no offsets, for ``euler_blocks.put`` to fill its lower tier."""
     blocks = reset(tour.lower, length)
     for block in range(blocks):
@@ -61,7 +61,7 @@ def start_tour(tour: Tour, length: int) -> None:
 
 
 @inline_step
-def potential(tour: Tour, node: int) -> float:
+def potential(tour: EulerTour, node: int) -> float:
     """A node's potential."""
     block = block_of(tour.lower, node)
     stretch = block_of(tour.upper, block)
@@ -69,7 +69,7 @@ def potential(tour: Tour, node: int) -> float:
     return tour.lower.local[np.uint64(node)] + offset
 
 
-def potentials(tour: Tour) -> Floats:
+def potentials(tour: EulerTour) -> Floats:
     """Every node's potential."""
     values = np.empty(len(tour.lower.local) - 1)
     _read_potentials(tour, values)
@@ -77,13 +77,13 @@ def potentials(tour: Tour) -> Floats:
 
 
 @kernel
-def _read_potentials(tour: Tour, values: Floats) -> None:
+def _read_potentials(tour: EulerTour, values: Floats) -> None:
     for node in range(len(values)):
         values[node] = potential(tour, node)
 
 
 @step
-def unroll(tour: Tour, element: int, sequence: Ints) -> None:
+def unroll(tour: EulerTour, element: int, sequence: Ints) -> None:
     """List all elements from one on, and clear the offsets. The local values must be set anew."""
     tidy(tour)
     count = 0
@@ -95,7 +95,7 @@ def unroll(tour: Tour, element: int, sequence: Ints) -> None:
 
 
 @step
-def cut(tour: Tour, down: int, up: int) -> int:
+def cut(tour: EulerTour, down: int, up: int) -> int:
     """Remove an edge's two elements; return a stretch of the subtree's tour."""
     for element in (down, up, down):  # the second split may have moved the first element
         _start_at(tour, element)
@@ -107,7 +107,7 @@ def cut(tour: Tour, down: int, up: int) -> int:
 
 
 @step
-def shift(tour: Tour, stretch: int, amount: float) -> None:
+def shift(tour: EulerTour, stretch: int, amount: float) -> None:
     """Add to every potential in the tour that holds a stretch."""
     ring, offset = tour.ring, tour.upper.offset
     ahead = behind = np.uint64(stretch)
@@ -122,7 +122,7 @@ def shift(tour: Tour, stretch: int, amount: float) -> None:
 
 
 @step
-def link(tour: Tour, tail: int, head: int, forward: int, backward: int) -> None:
+def link(tour: EulerTour, tail: int, head: int, forward: int, backward: int) -> None:
     """Join the tours of two nodes by an edge; element ``forward`` leads from tail to head."""
     one, other = _start_at(tour, head), _start_at(tour, tail)
     for node, element in ((head, forward), (tail, backward)):
@@ -133,7 +133,7 @@ def link(tour: Tour, tail: int, head: int, forward: int, backward: int) -> None:
 
 
 @inline_step
-def tidy(tour: Tour) -> None:
+def tidy(tour: EulerTour) -> None:
     """Merge small neighbours, if too few blocks or stretches are left for ``cut`` and ``link``.
 
     Pivots come in spatial order, so putting this off leaves small, cheap blocks where they are.
@@ -145,7 +145,7 @@ def tidy(tour: Tour) -> None:
 
 
 @step
-def _merge_blocks(tour: Tour) -> None:
+def _merge_blocks(tour: EulerTour) -> None:
     listed, count = tour.scratch, 1
     for block in listed[1 : _list_blocks(tour, _stretch_of(tour, 0))]:
         if should_merge(tour.lower, listed[count - 1], block):
@@ -156,7 +156,7 @@ def _merge_blocks(tour: Tour) -> None:
 
 
 @step
-def _merge_stretches(tour: Tour) -> None:
+def _merge_stretches(tour: EulerTour) -> None:
     left = _stretch_of(tour, 0)
     for _ in range(len(tour.ring) - tour.upper.spare[0]):
         right = signed(tour.ring[left].after)
@@ -169,7 +169,7 @@ def _merge_stretches(tour: Tour) -> None:
 
 
 @step
-def _list_blocks(tour: Tour, stretch: int) -> int:
+def _list_blocks(tour: EulerTour, stretch: int) -> int:
     """List the blocks from a stretch on in the scratch, and hand the stretches' offsets to them."""
     upper, count = tour.upper, 0
     for _ in range(len(tour.ring) - upper.spare[0]):
@@ -182,7 +182,7 @@ def _list_blocks(tour: Tour, stretch: int) -> int:
 
 
 @step
-def _lay_stretches(tour: Tour, count: int) -> None:
+def _lay_stretches(tour: EulerTour, count: int) -> None:
     """Put the blocks that the scratch lists into new stretches."""
     used = reset(tour.upper, count)
     for stretch in range(used):
@@ -193,12 +193,12 @@ def _lay_stretches(tour: Tour, count: int) -> None:
 
 
 @inline_step
-def _stretch_of(tour: Tour, element: int) -> int:
+def _stretch_of(tour: EulerTour, element: int) -> int:
     return block_of(tour.upper, block_of(tour.lower, element))
 
 
 @step
-def _start_at(tour: Tour, element: int) -> int:
+def _start_at(tour: EulerTour, element: int) -> int:
     """Split so that an element is first in its stretch, which is returned."""
     lower, upper, block = tour.lower, tour.upper, block_of(tour.lower, element)
     stretch, blocks_ahead = block_of(upper, block), slot_of(upper, block)
@@ -215,7 +215,7 @@ def _start_at(tour: Tour, element: int) -> int:
 
 
 @inline_step
-def _put_ahead(tour: Tour, block: int, stretch: int) -> None:
+def _put_ahead(tour: EulerTour, block: int, stretch: int) -> None:
     """Make a block that was taken from a stretch the last of the stretch before."""
     upper, previous = tour.upper, signed(tour.ring[stretch].before)
     if upper.blocks[previous].count == 1 << upper.bits:
@@ -227,13 +227,13 @@ def _put_ahead(tour: Tour, block: int, stretch: int) -> None:
 
 
 @inline_step
-def _insert(tour: Tour, stretch: int, follower: int) -> None:
+def _insert(tour: EulerTour, stretch: int, follower: int) -> None:
     tour.ring[stretch].before = tour.ring[stretch].after = stretch
     _swap_predecessors(tour, stretch, follower)
 
 
 @inline_step
-def _swap_predecessors(tour: Tour, one: int, other: int) -> None:
+def _swap_predecessors(tour: EulerTour, one: int, other: int) -> None:
     """Splits a circular list in two if it holds both stretches, and otherwise joins their lists."""
     ring = tour.ring
     before_one, before_other = ring[one].before, ring[other].before

@@ -1,6 +1,6 @@
 """A pivot by walking its cycle: flow goes round it, one arc enters and another leaves.
 
-This suits short cycles, as in a small basis. ``chains`` does the same for long ones.
+This suits short cycles, as in a small basis. ``link_cut`` does the same for long ones.
 """
 
 from typing import NamedTuple

@@ -10,7 +10,7 @@ import numpy as np
 
 from rms_ot._arrays import Bools, Ints
 from rms_ot.flow.arcs import Graph, arcs_of, is_violated
-from rms_ot.flow.simplex.euler_tour import Tour, potential
+from rms_ot.flow.simplex.euler_tour import EulerTour, potential
 from rms_ot.flow.simplex.spanning import ARC, Arc
 from rms_ot.runtime.jit import inline_step, signed
 
@@ -19,7 +19,7 @@ _STATE = np.dtype([("height", "i8"), ("suspects", "i8"), ("cursor", "i8")])
 _NO_ARC = Arc(-1, -1, 0.0)
 
 
-class Agenda(NamedTuple):
+class PivotRule(NamedTuple):
     """The arcs to read next."""
 
     stack: Ints
@@ -28,44 +28,44 @@ class Agenda(NamedTuple):
     state: Any  # one _STATE: the lengths of the two lists, and where the cursor is
 
 
-def agenda_of(suspects: list[Ints], sources: int) -> Agenda:
-    """An agenda with an empty stack, from a survey's list, which is emptied to free its memory."""
+def start_rule(suspects: list[Ints], sources: int) -> PivotRule:
+    """A rule with an empty stack, from a survey's list, which is emptied to free its memory."""
     groups, words = -(-sources >> _GROUP_BITS), sum(map(len, suspects))
     listed = np.empty(words // 2 + sources, ARC)
     np.concatenate(suspects, out=listed.view(np.int64)[:words])
     suspects.clear()
     state = np.array([(0, words // 2, 0)], _STATE)
-    return Agenda(np.empty(groups, np.int32), np.zeros(groups, bool), listed, state)
+    return PivotRule(np.empty(groups, np.int32), np.zeros(groups, bool), listed, state)
 
 
 @inline_step
-def revisit(agenda: Agenda, row: int) -> None:
+def revisit(rule: PivotRule, row: int) -> None:
     """Read a row's arcs next."""
-    group, state = np.uint64(row >> _GROUP_BITS), agenda.state[0]
-    if not agenda.is_stacked[group]:
-        agenda.stack[np.uint64(state.height)], agenda.is_stacked[group] = group, True
+    group, state = np.uint64(row >> _GROUP_BITS), rule.state[0]
+    if not rule.is_stacked[group]:
+        rule.stack[np.uint64(state.height)], rule.is_stacked[group] = group, True
         state.height += 1
 
 
 @inline_step
-def suspect(agenda: Agenda, arc: Arc) -> None:
+def suspect(rule: PivotRule, arc: Arc) -> None:
     """Add an arc to the suspects, if there is room."""
-    state = agenda.state[0]
-    if state.suspects < len(agenda.suspects):
-        new = agenda.suspects[state.suspects]
+    state = rule.state[0]
+    if state.suspects < len(rule.suspects):
+        new = rule.suspects[state.suspects]
         new.source, new.sink, new.cost = arc
         state.suspects += 1
 
 
 @inline_step
-def from_stack(agenda: Agenda, tour: Tour, graph: Graph, least: float) -> tuple[Arc, float]:
+def from_stack(rule: PivotRule, tour: EulerTour, graph: Graph, least: float) -> tuple[Arc, float]:
     """The most violated arc of the first stacked group that has one, and its reduced cost."""
-    sources, state = len(graph.starts) - 1, agenda.state[0]
+    sources, state = len(graph.starts) - 1, rule.state[0]
     entering, lowest = -1, -least
     while entering < 0 and state.height:
         state.height -= 1
-        group = signed(agenda.stack[np.uint64(state.height)])
-        agenda.is_stacked[np.uint64(group)] = False
+        group = signed(rule.stack[np.uint64(state.height)])
+        rule.is_stacked[np.uint64(group)] = False
         for row in range(group << _GROUP_BITS, min((group + 1) << _GROUP_BITS, sources)):
             u = potential(tour, row)
             for arc in arcs_of(graph, row):
@@ -80,15 +80,17 @@ def from_stack(agenda: Agenda, tour: Tour, graph: Graph, least: float) -> tuple[
 
 
 @inline_step
-def from_suspects(agenda: Agenda, tour: Tour, least: float, patience: int) -> tuple[Arc, float]:
+def from_suspects(
+    rule: PivotRule, tour: EulerTour, least: float, patience: int
+) -> tuple[Arc, float]:
     """The most violated of the next violated suspect and ``patience`` more, and its reduced cost.
 
     At the end of the list there is no arc, and the cursor starts again.
     """
-    state = agenda.state[0]
+    state = rule.state[0]
     entering, lowest, place, stop = -1, -least, state.cursor, state.suspects
     while place < stop:
-        arc = agenda.suspects[np.uint64(place)]
+        arc = rule.suspects[np.uint64(place)]
         u, minus_v = potential(tour, arc.source), potential(tour, arc.sink)
         reduced = arc.cost + minus_v - u
         if reduced < lowest and is_violated(reduced, u, minus_v, least):
@@ -97,5 +99,5 @@ def from_suspects(agenda: Agenda, tour: Tour, least: float, patience: int) -> tu
     if entering < 0:
         state.cursor = 0
         return _NO_ARC, 0.0
-    arc, state.cursor = agenda.suspects[entering], place
+    arc, state.cursor = rule.suspects[entering], place
     return Arc(signed(arc.source), signed(arc.sink), arc.cost), lowest

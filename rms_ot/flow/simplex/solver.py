@@ -5,15 +5,15 @@ from typing import NamedTuple
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Workshop
 from rms_ot.flow.arcs import Flow, Graph, Optimum, drift_from
-from rms_ot.flow.simplex.forest import plant
 from rms_ot.flow.simplex.pivot_rule import (
-    Agenda,
-    agenda_of,
+    PivotRule,
     from_stack,
     from_suspects,
     revisit,
+    start_rule,
     suspect,
 )
+from rms_ot.flow.simplex.planting import plant
 from rms_ot.flow.simplex.spanning import Spanning, pivot, refresh, span
 from rms_ot.flow.simplex.suspects import survey
 from rms_ot.runtime.jit import kernel
@@ -22,10 +22,10 @@ from rms_ot.runtime.parallel import checkpoint
 _WORK_PER_SLICE = 50_000_000  # in suspects read, or the like, for one kernel call
 _WORK_PER_PIVOT = 1000
 _PIVOTS_PER_NODE = 2  # between refreshes, so that rounding cannot gather without end
-_LOCAL_MANNER, _THOROUGH_MANNER = (3, 0.5), (50, 1.0)  # a rule's patience and worth
+_LOCAL_MANNER, _THOROUGH_MANNER = (3, 0.5), (50, 1.0)  # a policy's patience and worth
 
 
-class _Rule(NamedTuple):
+class _Policy(NamedTuple):
     """When to pivot, and when to stop."""
 
     tolerance: float
@@ -66,27 +66,27 @@ class Simplex:
 
     def _pivot_on(self, graph: Graph, tolerance: float, spared: int) -> bool:
         """Survey and pivot in turn; return whether fresh potentials would call for no more."""
-        tree, rule = self._tree, _Rule(tolerance, spared // 4, *self._manner)
+        tree, policy = self._tree, _Policy(tolerance, spared // 4, *self._manner)
         allowed = _PIVOTS_PER_NODE * len(tree.edges)
         drift = 0.0  # offsets are only as exact as the largest shift added to them
         while allowed >= 0:
             suspects, violated = survey(tree, graph, tolerance + drift, self._threads)
             if violated <= spared:
                 return spared > 0 or drift <= tolerance
-            pivots, drift = self._clear(graph, suspects, rule, drift, allowed)
-            if pivots < rule.spared:  # many arcs are violated, but by only a few vast subtrees
+            pivots, drift = self._clear(graph, suspects, policy, drift, allowed)
+            if pivots < policy.spared:  # many arcs are violated, but by only a few vast subtrees
                 return True
             allowed -= pivots
         return False
 
     def _clear(
-        self, graph: Graph, suspects: list[Ints], rule: _Rule, drift: float, allowed: int
+        self, graph: Graph, suspects: list[Ints], policy: _Policy, drift: float, allowed: int
     ) -> tuple[int, float]:
         """Pivot until the suspects are clear or the allowance is spent; return pivots and drift."""
-        agenda, made, is_clear = agenda_of(suspects, self._tree.sources), 0, False
+        rule, made, is_clear = start_rule(suspects, self._tree.sources), 0, False
         while not is_clear and made <= allowed:
             checkpoint()
-            pivots, is_clear, drift = _pivot_slice(self._tree, graph, agenda, rule, drift)
+            pivots, is_clear, drift = _pivot_slice(self._tree, graph, rule, policy, drift)
             made += pivots
         self._counts["pivots"] += made
         return made, drift
@@ -94,28 +94,28 @@ class Simplex:
 
 @kernel
 def _pivot_slice(
-    tree: Spanning, graph: Graph, agenda: Agenda, rule: _Rule, drift: float
+    tree: Spanning, graph: Graph, rule: PivotRule, policy: _Policy, drift: float
 ) -> tuple[int, bool, float]:
     """Pivot for a bounded time; return the pivots, whether no suspect is left, and the drift."""
     pivots = reads = 0
-    quota = rule.spared if agenda.state[0].cursor == 0 else -1  # only a whole round counts
+    quota = policy.spared if rule.state[0].cursor == 0 else -1  # only a whole round counts
     usual = 0.0  # a running mean; chasing ever smaller violations on the stack can take very long
     while reads + _WORK_PER_PIVOT * pivots < _WORK_PER_SLICE:
-        least = rule.tolerance + drift
-        arc, reduced = from_stack(agenda, tree.tour, graph, max(least, rule.worth * usual))
+        least = policy.tolerance + drift
+        arc, reduced = from_stack(rule, tree.tour, graph, max(least, policy.worth * usual))
         if arc.source < 0:
-            arc, reduced = from_suspects(agenda, tree.tour, least, rule.patience)
+            arc, reduced = from_suspects(rule, tree.tour, least, policy.patience)
             if arc.source < 0:
                 if pivots <= quota:
                     return pivots, True, drift
-                quota, reads = pivots + rule.spared, reads + agenda.state[0].suspects
+                quota, reads = pivots + policy.spared, reads + rule.state[0].suspects
                 continue
             usual += (-reduced - usual) / 8
         left = pivot(tree, arc, reduced)
-        revisit(agenda, arc.source)
+        revisit(rule, arc.source)
         if left.sink < len(tree.edges):  # an anchor never returns
-            suspect(agenda, left)
-            revisit(agenda, tree.partner[left.sink])
-        revisit(agenda, left.source)
+            suspect(rule, left)
+            revisit(rule, tree.partner[left.sink])
+        revisit(rule, left.source)
         pivots, drift = pivots + 1, max(drift, drift_from(reduced))
     return pivots, False, drift

@@ -9,8 +9,8 @@ from rms_ot.flow.arcs import Flow, Optimum, group_by
 from rms_ot.flow.simplex import euler_tour
 from rms_ot.flow.simplex.basis import Basis, hang_potential
 from rms_ot.flow.simplex.euler_blocks import put
-from rms_ot.flow.simplex.euler_tour import Tour, cut, link, shift, start_tour, tidy, unroll
-from rms_ot.flow.simplex.link_cut import Chains, chains_of, swap_edge
+from rms_ot.flow.simplex.euler_tour import EulerTour, cut, link, shift, start_tour, tidy, unroll
+from rms_ot.flow.simplex.link_cut import LinkCutTree, link_cut_tree, swap_edge
 from rms_ot.runtime.jit import inline_step, kernel, signed
 
 ARC = np.dtype([("cost", "f8"), ("source", "u4"), ("sink", "u4")])  # the ends are nodes
@@ -32,8 +32,8 @@ class Spanning(NamedTuple):
     mass: Ints  # by node
     marks: Ints  # by source: the XOR of the ``mark_of`` each of its edges' sinks
     partner: Ints  # by node: for a sink, a source that it has or had an edge to
-    chains: Chains
-    tour: Tour
+    flows: LinkCutTree
+    tour: EulerTour
 
 
 @inline_step
@@ -51,7 +51,7 @@ def span(basis: Basis) -> Spanning:
         np.zeros(count, np.int64),
         np.zeros(basis.sources, np.int64),
         np.zeros(count, np.int32),
-        chains_of(basis),
+        link_cut_tree(basis),
         euler_tour.allocate(count),
     )
     _, by_size = group_by(np.ascontiguousarray(basis.nodes["size"]), count + 1)
@@ -86,7 +86,7 @@ def _lay_out(tree: Spanning, basis: Basis, by_size: Ints, cursor: Ints, residue:
 @inline_step
 def pivot(tree: Spanning, arc: Arc, reduced: float) -> Arc:
     """Bring a violated arc into the tree; return the one that left, which may be an anchor."""
-    swap, tour = swap_edge(tree.chains, arc.source, arc.sink), tree.tour
+    swap, tour = swap_edge(tree.flows, arc.source, arc.sink), tree.tour
     edge = tree.edges[swap.edge]
     left = Arc(signed(edge.source), signed(edge.sink), edge.cost)
     tree.marks[left.source] ^= mark_of(left.sink)

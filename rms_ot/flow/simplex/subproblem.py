@@ -1,6 +1,6 @@
-"""A patch: some rows of a graph and the sinks that they send to, as a problem of its own.
+"""A region's rows and the sinks that they send to, as a problem of its own.
 
-A patch keeps what it sends to each sink, so patches with no row in common are independent.
+It keeps what it sends to each sink, so regions with no row in common are independent.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class Loaded(NamedTuple):
     u: Floats  # a guess at the sources' potentials
 
 
-class Patch(NamedTuple):
+class Subproblem(NamedTuple):
     """Rows and sinks are numbered afresh. The arrays are longer than what they hold."""
 
     graph: Graph
@@ -44,10 +44,10 @@ def unload(whole: Loaded) -> tuple[Flow, Floats]:
     return Flow(rows.take(arcs), cols.take(arcs), whole.amount.take(arcs)), cost.take(arcs)
 
 
-def room_for_patch(whole: Loaded, rows: Ints, sinks: int) -> Patch:
-    """Unset arrays for any patch among these rows. Only the pages written to take memory."""
+def room_for_subproblem(whole: Loaded, rows: Ints, sinks: int) -> Subproblem:
+    """Unset arrays for any subproblem among these rows. Only the pages written to take memory."""
     arcs = int((whole.graph.starts[1:][rows] - whole.graph.starts[rows]).sum()) + len(rows)
-    return Patch(
+    return Subproblem(
         Graph.with_room(len(rows), arcs),
         Flow.with_room(arcs),
         np.empty(arcs),
@@ -58,19 +58,19 @@ def room_for_patch(whole: Loaded, rows: Ints, sinks: int) -> Patch:
 
 
 @kernel
-def cut_out(whole: Loaded, rows: Ints, patch: Patch) -> tuple[int, int, int]:
-    """Fill in the patch of some rows; return how many arcs, flows and sinks it has."""
-    flows = _copy_flow(whole, rows, patch)
-    sinks = _number_sinks(patch, flows)
-    arcs = _copy_arcs(whole.graph, rows, patch)
-    for col in patch.sinks[:sinks]:
-        patch.number[np.uint64(col)] = 0
+def cut_out(whole: Loaded, rows: Ints, sub: Subproblem) -> tuple[int, int, int]:
+    """Fill in the subproblem of some rows; return how many arcs, flows and sinks it has."""
+    flows = _copy_flow(whole, rows, sub)
+    sinks = _number_sinks(sub, flows)
+    arcs = _copy_arcs(whole.graph, rows, sub)
+    for col in sub.sinks[:sinks]:
+        sub.number[np.uint64(col)] = 0
     return arcs, flows, sinks
 
 
 @kernel
 def paste_in(whole: Loaded, rows: Ints, sinks: Ints, flow: Flow, u: Floats) -> None:
-    """Give a patch's rows a new flow and, up to a constant, new potentials."""
+    """Give a subproblem's rows a new flow and, up to a constant, new potentials."""
     shift = 0.0
     for place, row in enumerate(rows):
         shift += whole.u[row] - u[place]
@@ -90,24 +90,24 @@ def _load(whole: Loaded, flow: Flow) -> None:
 
 
 @inline_step
-def _copy_flow(whole: Loaded, rows: Ints, patch: Patch) -> int:
-    graph, flow, count = whole.graph, patch.flow, 0
+def _copy_flow(whole: Loaded, rows: Ints, sub: Subproblem) -> int:
+    graph, flow, count = whole.graph, sub.flow, 0
     for place, row in enumerate(rows):
-        patch.anchors[place] = whole.u[row]
+        sub.anchors[place] = whole.u[row]
         for arc in arcs_of(graph, row):
             at = np.uint64(count)
             flow.rows[at], flow.cols[at] = place, graph.cols[arc]
-            flow.amount[at], patch.paid[at] = whole.amount[arc], graph.cost[arc]
+            flow.amount[at], sub.paid[at] = whole.amount[arc], graph.cost[arc]
             count += whole.amount[arc] != 0
     return count
 
 
 @inline_step
-def _number_sinks(patch: Patch, flows: int) -> int:
-    cols, number, count = patch.flow.cols, patch.number, 0
+def _number_sinks(sub: Subproblem, flows: int) -> int:
+    cols, number, count = sub.flow.cols, sub.number, 0
     for at in range(flows):
         col = np.uint64(cols[at])
-        is_new, patch.sinks[np.uint64(count)] = number[col] == 0, col
+        is_new, sub.sinks[np.uint64(count)] = number[col] == 0, col
         count += is_new
         number[col] += count * is_new
         cols[at] = number[col] - 1
@@ -115,12 +115,12 @@ def _number_sinks(patch: Patch, flows: int) -> int:
 
 
 @inline_step
-def _copy_arcs(graph: Graph, rows: Ints, patch: Patch) -> int:
-    part, count = patch.graph, 0
+def _copy_arcs(graph: Graph, rows: Ints, sub: Subproblem) -> int:
+    part, count = sub.graph, 0
     part.starts[0] = 0
     for place, row in enumerate(rows):
         for arc in arcs_of(graph, row):
-            at, number = np.uint64(count), patch.number[np.uint64(graph.cols[arc])]
+            at, number = np.uint64(count), sub.number[np.uint64(graph.cols[arc])]
             part.rows[at], part.cols[at], part.cost[at] = place, number - 1, graph.cost[arc]
             count += number != 0
         part.starts[place + 1] = count

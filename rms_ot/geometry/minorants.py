@@ -1,10 +1,10 @@
-"""Fitting each node of a tree with a bowl that lies under its points' lifts.
+"""Fitting each node of a tree with a minorant that lies under its points' lifts.
 
-With ``c`` a node's centre and ``d`` a point's coordinates in its frame, a bowl is
+With ``c`` a node's centre and ``d`` a point's coordinates in its frame, a minorant is
 ``floor + sum(slope * d + curve * d**2)``. Its slope keeps bounds tight when mass moves far.
 
 For squared distances the lift is ``|y - c|**2 - v``. Under any other law it is ``-v``, and the
-bowl is a plane. ``bounds`` turns either into a bound for a query.
+minorant is a plane. ``bounds`` turns either into a bound for a query.
 """
 
 import math
@@ -33,7 +33,7 @@ from rms_ot.runtime.sums import ROUNDING
 
 
 def fit(tree: Tree, potential: Floats, law: Law | None, threads: int = 1) -> None:
-    """Give the points a potential, and fit every node's bowl to it."""
+    """Give the points a potential, and fit every node's minorant to it."""
     pack(potential.reshape(-1, 1), tree.leaves, len(tree.axes))
     size = 2 * len(tree.axes) + 2
     scratch = (size + 1, size, WIDTH)
@@ -56,7 +56,7 @@ def _lift(tree: Tree, law: Law | None, node: int, leaf: int) -> Lanes:
 
 @kernel
 def _fit_nodes(tree: Tree, law: Law | None, nodes: Ints, scratch: Floats) -> None:
-    """Fit the bowls of a batch of nodes. Any finite slopes and curves would be valid."""
+    """Fit the minorants of a batch of nodes. Any finite slopes and curves would be valid."""
     groups, terms = tree.groups, 1 + len(tree.axes) + _curved_axes(tree, law)
     equations = scratch[:, :, 0]
     for index in range(len(nodes)):
@@ -159,7 +159,7 @@ def _solve_equations(gram: Floats, terms: int) -> None:
 
 @inline_step
 def _lower_floor(tree: Tree, law: Law | None, node: int, low: int, high: int) -> None:
-    """Lower the bowl until it is under every point, with room for rounding."""
+    """Lower the minorant until it is under every point, with room for rounding."""
     groups = tree.groups
     floor = spread(math.inf)
     for leaf in range(low, high):

@@ -1,7 +1,7 @@
-"""The simplex on patches of rows apart, then on ever larger ones, and last on all rows.
+"""The simplex on regions of rows apart, then on ever larger ones, and last on all rows.
 
-Most pivots are local. In a patch they are cheap, as its nodes are in the cache, and patches can use
-every core. Each pass lays its patches across the borders of the last, and so mends them.
+Most pivots are local. In a region they are cheap, as its nodes are in the cache, and regions can
+use every core. Each pass lays its regions across the borders of the last, and so mends them.
 """
 
 from collections import Counter
@@ -13,17 +13,24 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Workshop
 from rms_ot.flow.arcs import Flow, Graph, Optimum
 from rms_ot.flow.passes import Orders, lay_passes
+from rms_ot.flow.simplex.small_regions import LARGEST_SMALL_REGION, solve_small_regions
 from rms_ot.flow.simplex.solver import Simplex
-from rms_ot.flow.simplex.subproblem import Loaded, cut_out, load, paste_in, room_for_patch, unload
-from rms_ot.flow.simplex.tiles import LARGEST_TILE, solve_tiles
+from rms_ot.flow.simplex.subproblem import (
+    Loaded,
+    cut_out,
+    load,
+    paste_in,
+    room_for_subproblem,
+    unload,
+)
 from rms_ot.runtime.parallel import run_all
 
 _SIZES = (256, 1024, 8192, 65536)  # in rows, by pass
-_ROWS_PER_SPARED_ARC = 64  # a patch's last pivots would be undone at its border
+_ROWS_PER_SPARED_ARC = 64  # a region's last pivots would be undone at its border
 _ROWS_PER_TASK = 2048
 
 
-class PatchedSimplex:
+class RegionalSimplex:
     """Improves a feasible flow on a local graph that has its arcs. ``anchors`` guesses ``u``."""
 
     def __init__(
@@ -49,9 +56,9 @@ class PatchedSimplex:
 
     def _improve(self, whole: Loaded, size: int, tolerance: float, rows: Ints) -> int:
         """Solve each run of ``size`` among some rows; return the pivots made."""
-        room = room_for_patch(whole, rows, self._sinks)
-        if size <= LARGEST_TILE:
-            return solve_tiles(whole, rows, size, room, tolerance)
+        room = room_for_subproblem(whole, rows, self._sinks)
+        if size <= LARGEST_SMALL_REGION:
+            return solve_small_regions(whole, rows, size, room, tolerance)
         arcs, flows, sinks = cut_out(whole, rows, room)
         workshop = Workshop(1, Counter())
         start = room.flow.first(flows), room.paid[:flows], room.anchors

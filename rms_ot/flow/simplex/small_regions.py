@@ -1,34 +1,36 @@
-"""Tiles: patches so small that one kernel call solves many, each with a small basis."""
+"""Regions so small that one kernel call solves many, each with a small basis."""
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.flow.arcs import Flow, Graph, drift_from, is_violated
 from rms_ot.flow.simplex.basis import Basis, list_flow
-from rms_ot.flow.simplex.forest import plant_in, room_for_basis
+from rms_ot.flow.simplex.planting import plant_in, room_for_basis
 from rms_ot.flow.simplex.small_basis import SmallBasis, bring_in, refresh
-from rms_ot.flow.simplex.subproblem import Loaded, Patch, cut_out, paste_in
+from rms_ot.flow.simplex.subproblem import Loaded, Subproblem, cut_out, paste_in
 from rms_ot.runtime.jit import kernel, signed, step
 
-LARGEST_TILE = 1024  # in rows
-_NODES_PER_ROW = 3  # a tile that sends to more sinks is left to a larger patch
+LARGEST_SMALL_REGION = 1024  # in rows
+_NODES_PER_ROW = 3  # a region that sends to more sinks is left to a later pass
 _ARCS_PER_BLOCK = 100
 
 
-def solve_tiles(whole: Loaded, rows: Ints, size: int, room: Patch, tolerance: float) -> int:
+def solve_small_regions(
+    whole: Loaded, rows: Ints, size: int, room: Subproblem, tolerance: float
+) -> int:
     """Solve each run of ``size`` among some rows; return the pivots made."""
     nodes = _NODES_PER_ROW * size
     members, paths = np.empty((nodes, -(-nodes // 64)), np.int64), np.empty((2, nodes), np.int32)
     spare = SmallBasis(room_for_basis(0, nodes), np.empty(nodes), members, paths)
-    return _solve_tiles(whole, rows, size, room, spare, np.empty(nodes), tolerance)
+    return _solve_small_regions(whole, rows, size, room, spare, np.empty(nodes), tolerance)
 
 
 @kernel
-def _solve_tiles(
+def _solve_small_regions(
     whole: Loaded,
     all_rows: Ints,
     size: int,
-    patch: Patch,
+    sub: Subproblem,
     spare: SmallBasis,
     residue: Floats,
     tolerance: float,
@@ -36,18 +38,18 @@ def _solve_tiles(
     pivots = 0
     for start in range(0, len(all_rows), size):
         rows = all_rows[start : start + size]
-        arcs, flows, sinks = cut_out(whole, rows, patch)
+        arcs, flows, sinks = cut_out(whole, rows, sub)
         if len(rows) + sinks >= len(residue):
             continue
         _, nodes, amounts, edge, cost = spare.basis
         basis = Basis(len(rows), nodes[: len(rows) + sinks + 1], amounts, edge, cost)
         small = SmallBasis(basis, spare.potential, spare.members, spare.paths)
-        plant_in(basis, patch.flow, patch.paid[:flows], patch.anchors, small.paths)
+        plant_in(basis, sub.flow, sub.paid[:flows], sub.anchors, small.paths)
         refresh(small, residue)
-        pivots += _pivot_round(small, patch.graph, arcs, tolerance)
-        flows = list_flow(basis, patch.flow, patch.paid)
-        flow = Flow(patch.flow.rows[:flows], patch.flow.cols, patch.flow.amount)
-        paste_in(whole, rows, patch.sinks, flow, small.potential)
+        pivots += _pivot_round(small, sub.graph, arcs, tolerance)
+        flows = list_flow(basis, sub.flow, sub.paid)
+        flow = Flow(sub.flow.rows[:flows], sub.flow.cols, sub.flow.amount)
+        paste_in(whole, rows, sub.sinks, flow, small.potential)
     return pivots
 
 

@@ -24,7 +24,7 @@ _WALL_OCTAVES = 12  # a gap this wide between sizes of entry sets a wall apart
 _MOST_OCTAVES = 48
 
 
-class Window(NamedTuple):
+class Clip(NamedTuple):
     """An entry counts as ``min(entry * scale, ceiling)``. The scale of a matrix rounds nothing."""
 
     scale: float
@@ -32,10 +32,10 @@ class Window(NamedTuple):
 
 
 @inline_step
-def cost_of(entry: float, window: Window) -> float:
+def cost_of(entry: float, clip: Clip) -> float:
     """What an entry counts as."""
-    scaled = entry * window.scale
-    return scaled if scaled < window.ceiling else window.ceiling
+    scaled = entry * clip.scale
+    return scaled if scaled < clip.ceiling else clip.ceiling
 
 
 class Span(NamedTuple):
@@ -45,14 +45,14 @@ class Span(NamedTuple):
     high: float
 
 
-def survey(matrix: NDArray[Any], threads: int) -> Span | None:
+def span_of(matrix: NDArray[Any], threads: int) -> Span | None:
     """The span of a C-ordered matrix; None if it holds NaN or minus infinity."""
     flat = matrix.reshape(-1)
     if len(flat) <= _ENTRIES_PER_SLICE:
-        low, high = _survey(flat)
+        low, high = _span_of(flat)
     else:
         slices = [flat[k : k + _ENTRIES_PER_SLICE] for k in range(0, len(flat), _ENTRIES_PER_SLICE)]
-        lows, highs = zip(*run_all(_survey, slices, threads), strict=True)
+        lows, highs = zip(*run_all(_span_of, slices, threads), strict=True)
         low, high = min(lows), max(highs)
     return Span(low, high) if low > -math.inf else None
 
@@ -67,8 +67,8 @@ def octave_above(span: Span, entry: float) -> int:
     return _octave(0.5 * entry - 0.5 * span.low) + 1
 
 
-def windows(span: Span, octave: int, smaller_side: int) -> Iterator[Window]:
-    """Windows with ever higher ceilings, the first a little above ``octave``.
+def clips(span: Span, octave: int, smaller_side: int) -> Iterator[Clip]:
+    """Clips with ever higher ceilings, the first a little above ``octave``.
 
     Under the last, a cut entry is used only if it must be: no way round a forbidden pair takes
     more steps than the smaller side has points.
@@ -80,7 +80,7 @@ def windows(span: Span, octave: int, smaller_side: int) -> Iterator[Window]:
     while True:
         size = max(octave, magnitude)
         shift = 0 if abs(size) < 60 else min(-size, 1000)
-        yield Window(2.0**shift, math.ldexp(span.low, shift) + 2.0 ** (octave + shift))
+        yield Clip(2.0**shift, math.ldexp(span.low, shift) + 2.0 ** (octave + shift))
         if octave >= enough:
             return
         octave, leap = min(octave + leap, enough), 2 * leap
@@ -91,7 +91,7 @@ def _octave(value: float) -> int:
 
 
 @kernel
-def _survey(entries: NDArray[Any]) -> tuple[float, float]:
+def _span_of(entries: NDArray[Any]) -> tuple[float, float]:
     """NaN counts as minus infinity."""
     lowest, highest = spread(math.inf), spread(-math.inf)
     whole = len(entries) - len(entries) % WIDTH

@@ -1,0 +1,27 @@
+"""Both solvers reach the same optimum through regions of any size."""
+
+import numpy as np
+import pytest
+
+import rms_ot
+from benchmarks.families import sample
+from benchmarks.problems import random_weights
+from tests.oracles import check_proof
+
+
+@pytest.mark.parametrize("masses", ["equal", "counts", "random"])
+@pytest.mark.parametrize("family", ["uniform", "moons"])
+def test_small_regions_lead_to_the_same_optimum(monkeypatch, family, masses):
+    x, y = sample(family, 1500)
+    weights = {"equal": (), "counts": (), "random": random_weights(1500, 1500)}[masses]
+    arguments = (x, y[: 1000 if masses == "counts" else None], *weights)
+    whole = rms_ot.solve(*arguments)
+    monkeypatch.setattr("rms_ot.flow.matching.solver._FIRST_REGION", 16)
+    monkeypatch.setattr("rms_ot.flow.simplex.regions._SIZES", (16, 50, 200))
+    monkeypatch.setattr("rms_ot.flow.simplex.regions._ROWS_PER_TASK", 100)
+    monkeypatch.setattr("rms_ot.flow.simplex.regions.LARGEST_SMALL_REGION", 50)
+    one, many = (rms_ot.solve(*arguments, threads=count) for count in (1, 4))
+    check_proof(many, *arguments)
+    assert many.cost == pytest.approx(whole.cost, rel=1e-12)
+    assert one.stats == many.stats != whole.stats
+    assert all(map(np.array_equal, one.potentials, many.potentials))
