@@ -1,13 +1,46 @@
-"""The progress bar."""
+"""Progress bars that leave nothing behind in the process."""
 
 import contextlib
+import functools
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
+
+from rms_ot.runtime.parallel import try_to_start
 
 _TICK = 0.1  # seconds
 _KNEE = 0.75  # past this share, a forecast only creeps towards the end
+
+
+@functools.cache
+def _bar_class() -> Any:
+    """A tqdm without its monitor thread, which never ends, and without its multiprocessing lock.
+
+    Making that lock would fix the start method for good.
+    """
+    from tqdm.auto import tqdm
+    from tqdm.std import TqdmDefaultWriteLock
+
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(getattr(TqdmDefaultWriteLock, "th_lock", None) or threading.RLock())
+    return bar
+
+
+@contextlib.contextmanager
+def counting_bar(total: int, unit: str, is_shown: bool) -> Iterator[Callable[[], None]]:
+    """Give a function that any thread calls when one more of ``total`` things is done."""
+    if not is_shown:
+        yield lambda: None
+        return
+    with _bar_class()(total=total, unit=unit, leave=False, miniters=1) as bar:
+
+        def count() -> None:
+            with bar.get_lock():
+                bar.update()
+
+        yield count
 
 
 def forecast(reported: float, reported_at: float, now: float) -> float:
@@ -24,8 +57,6 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
 
     Reports can be far apart, so a thread of its own keeps the bar and its clock moving.
     """
-    from tqdm.auto import tqdm
-
     start, is_over, reports = time.perf_counter(), threading.Event(), [(0.0, 1.0)]
 
     def report(share: float) -> None:
@@ -36,11 +67,13 @@ def progress_bar() -> Iterator[Callable[[float], None]]:
             bar.n = max(bar.n, forecast(*reports[0], time.perf_counter() - start))
             bar.refresh()
 
-    with tqdm(total=1.0, leave=False, bar_format="solving {l_bar}{bar}| {elapsed}") as bar:
+    layout = "solving {l_bar}{bar}| {elapsed}"
+    with _bar_class()(total=1.0, leave=False, bar_format=layout) as bar:
         ticker = threading.Thread(target=tick, daemon=True)
-        ticker.start()
+        is_ticking = try_to_start(ticker)
         try:
             yield report
         finally:
             is_over.set()
-            ticker.join()
+            if is_ticking:
+                ticker.join()

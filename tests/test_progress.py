@@ -24,7 +24,6 @@ def test_the_bar_moves_while_the_engine_is_silent(monkeypatch):
             moved.set()
 
     monkeypatch.setattr("tqdm.std.tqdm.refresh", refresh)
-    monkeypatch.setattr("tqdm.std.tqdm.monitor_interval", 0)
     with progress_bar() as report:
         report(1e-6)
         assert moved.wait(60)

@@ -8,7 +8,7 @@ import os
 import sys
 from pathlib import Path
 
-from rms_ot.runtime import cgroups
+from rms_ot.runtime import cgroups, windows
 
 MAX_POINTS = 100_000_000  # in both clouds together; keeps arcs and tour places within 32 bits
 
@@ -26,8 +26,13 @@ else:
 
 def core_count() -> int:
     """The default number of threads: the cores allowed, capped by a CPU quota and by variables."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _thread_cap(os.getpid()))
+    return min(_allowed_cores() or os.cpu_count() or 1, _thread_cap(os.getpid()))
+
+
+def _allowed_cores() -> int | None:
+    if sys.platform == "win32":
+        return windows.allowed_cores()
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
 
 
 @functools.cache
@@ -47,6 +52,8 @@ def memory_size() -> float:
 
 @functools.cache
 def _installed_memory() -> float:
+    if sys.platform == "win32":
+        return windows.installed_memory()
     sizes = [cgroups.memory_limit()]
     with contextlib.suppress(AttributeError, OSError, ValueError):
         sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))

@@ -14,11 +14,22 @@ from contextvars import ContextVar
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from rms_ot.runtime.blas import blas_as_here
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 # One list for each enclosing ``run_all``; a list with something in it means "stop".
 _failures: ContextVar[tuple[list[BaseException], ...]] = ContextVar("failures", default=())
+
+
+def try_to_start(thread: threading.Thread) -> bool:
+    """Start it, unless none can start: at a limit of the system's, or while Python 3.12 exits."""
+    try:
+        thread.start()
+    except RuntimeError:
+        return False
+    return True
 
 
 class _Crew:
@@ -29,11 +40,14 @@ class _Crew:
         self._helpers: list[threading.Thread] = []
 
     def offer(self, jobs: list[Callable[[], None]]) -> None:
-        for job in jobs:
-            self._jobs.put(job)
+        """Hand out a job to each helper that there can be. The caller must not count on any."""
         while len(self._helpers) < len(jobs):
             self._helpers.append(threading.Thread(target=self._serve))
-            self._helpers[-1].start()
+            if not try_to_start(self._helpers[-1]):
+                self._helpers.pop()
+                break
+        for job in jobs[: len(self._helpers)]:
+            self._jobs.put(job)
 
     def dismiss(self) -> None:
         self._jobs.put(None)
@@ -94,31 +108,32 @@ def run_all(task: Callable[[Item], Value], items: Sequence[Item], threads: int) 
     failures: list[BaseException] = []
     watched = (*_failures.get(), failures)
 
-    def work() -> None:
+    def take() -> int | None:
+        with taking:
+            return next(pending, None)
+
+    def work(blas: contextlib.AbstractContextManager[None]) -> None:
         tokens = _failures.set(watched), _crew.set(None)  # this crew is busy
         try:
-            while True:
-                with taking:
-                    index = next(pending, None)
-                if index is None:
-                    return
-                results[index] = _checked(task, items[index])
+            with blas:
+                while (index := take()) is not None:
+                    results[index] = _checked(task, items[index])
         except BaseException as error:
             failures.append(error)
         finally:
             _failures.reset(tokens[0])
             _crew.reset(tokens[1])
 
-    def help_out(shift: threading.Lock) -> None:
+    def help_out(shift: threading.Lock, blas: contextlib.AbstractContextManager[None]) -> None:
         if shift.acquire(blocking=False):  # else the caller finished before this helper woke
-            work()
+            work(blas)
             shift.release()
 
     shifts = [threading.Lock() for _ in range(min(threads, len(items)) - 1)]
     with one_crew() as crew:
         try:
-            crew.offer([functools.partial(help_out, shift) for shift in shifts])
-            work()
+            crew.offer([functools.partial(help_out, shift, blas_as_here()) for shift in shifts])
+            work(contextlib.nullcontext())
             for shift in shifts:
                 shift.acquire()
         except BaseException as error:

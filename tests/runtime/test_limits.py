@@ -1,15 +1,17 @@
 """Thread variables, ulimit, and control groups laid out in mock folders."""
 
+import ctypes
 import math
 import os
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import rms_ot
-from rms_ot.runtime import cgroups, limits
+from rms_ot.runtime import cgroups, limits, windows
 
 
 @pytest.fixture
@@ -175,3 +177,37 @@ def test_many_coordinates_count_in_the_estimate(monkeypatch):
     limits.require_room(100_000, 0.0, 64)
     with pytest.raises(MemoryError, match=r"about 3\.2 GB"):
         limits.require_room(100_000, 0.0, 784)
+
+
+class Kernel32:
+    """Answers as Windows documents it."""
+
+    def __init__(self, own=0xFFFF, system=0xFFFF):
+        self.masks = own, system
+
+    def GlobalMemoryStatusEx(self, status):
+        words = ctypes.cast(status, ctypes.POINTER(ctypes.c_uint64))
+        words[1] = 2**30
+        return status.contents.length == 64
+
+    def GetProcessAffinityMask(self, process, own, system):
+        own[0], system[0] = self.masks
+        return 1
+
+
+@pytest.mark.parametrize(
+    ("masks", "cores"), [((0b10110, 0xFFFF), 3), ((2**64 - 1, 2**64 - 1), 96), ((0, 0), 96)]
+)
+def test_affinity_on_windows(sixteen_cores, monkeypatch, masks, cores):
+    monkeypatch.setattr(windows, "_kernel32", lambda: Kernel32(*masks))
+    monkeypatch.setattr(limits, "sys", SimpleNamespace(platform="win32", maxsize=sys.maxsize))
+    monkeypatch.setattr(os, "cpu_count", lambda: 96)
+    assert limits.core_count() == cores
+
+
+def test_memory_on_windows(monkeypatch):
+    monkeypatch.setattr(windows, "_kernel32", Kernel32)
+    monkeypatch.setattr(limits, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(limits, "_installed_memory", limits._installed_memory.__wrapped__)
+    with pytest.raises(MemoryError, match=r"this machine has 1\.1 GB"):
+        limits.require_room(10_000_000, 0.0)
