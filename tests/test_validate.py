@@ -1,5 +1,7 @@
 """Every way in reads its arguments alike."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ import torch
 from scipy.spatial.distance import cdist
 
 import rms_ot
-from rms_ot._validate import clean_weights
+from rms_ot._validate import clean_problem, clean_weights, warn_if_transposed
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -101,7 +103,24 @@ def test_columns_in_another_order_warn(cost):
     with pytest.warns(UserWarning, match="same columns in different orders") as caught:
         assert cost(x, y, A, B) == pytest.approx(cost(X, Y, A, B), rel=1e-12)
     assert [warning.filename for warning in caught] == [__file__]
-    cost(x, y.set_axis(["v", "w"], axis=1), A, B)
+    cost(x, y[x.columns], A, B)
+
+
+@with_pots_too
+@pytest.mark.parametrize("columns", [["v", "z"], ["V", "U"]])
+def test_a_column_that_meets_another_name_warns(cost, columns):
+    x, y = pd.DataFrame(X, columns=["u", "v"]), pd.DataFrame(Y, columns=columns)
+    with pytest.warns(UserWarning, match=r"columns u, v and .* paired by position.*to_numpy"):
+        value = cost(x, y, A, B)
+    assert value == cost(x, y.to_numpy(), A, B)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("uv", "st"), ("uv", "uz"), ("uv", "UV"), ([0, 1], [1, 2]), ("aA", "aA")]
+)
+def test_names_that_do_not_contradict_their_places(first, second):
+    x, y = pd.DataFrame(X, columns=list(first)), pd.DataFrame(Y, columns=list(second))
+    assert rms_ot.solve(x, y).cost == rms_ot.solve(X, Y).cost
 
 
 @pytest.mark.parametrize("name", ["solve", "emd2_lazy", "solve_sample"])
@@ -118,6 +137,104 @@ def test_input_that_looks_transposed_warns(cost, rows):
         value = cost(x, y, None, None)
     assert [warning.filename for warning in caught] == [__file__]
     assert value == cost(x, y, np.full(rows, 1 / rows), None)
+
+
+def advised(message, **names):
+    """The arguments that a message says to pass."""
+    code = re.search(r"(?:[Pp]ass|a point:) (.*?)(, or|$)", str(message))[1]
+    return [eval(part, {"np": np, **names}) for part in code.split(" and ")]
+
+
+@pytest.mark.parametrize("convert", [np.array, np.ndarray.tolist, pd.DataFrame, torch.tensor])
+@pytest.mark.parametrize(
+    ("call", "names"),
+    [
+        (rms_ot.wasserstein, ("x", "y")),
+        (lambda x, y: rms_ot.solve_sample(x, y).value, ("X_a", "X_b")),
+        (lambda x, y: rms_ot.emd2_lazy(x, y)[0], ("X_a", "X_b")),
+        (lambda x, y: rms_ot.emd2([], [], rms_ot.dist(x, y)), ("x1", "x2")),
+        (lambda x, y: rms_ot.dist(x, y, "cosine").sum(), ("x1", "x2")),
+    ],
+)
+def test_the_advice_for_transposed_clouds_works(call, names, convert):
+    x, y, fewer = convert(X.T.copy()), convert(Y.T.copy()), convert(Y[:15].T.copy())
+    with pytest.warns(UserWarning, match="look transposed") as caught:
+        call(x, y)
+    (warning,) = caught
+    turned = advised(warning.message, **dict(zip(names, (x, y), strict=True)))
+    assert float(call(*turned)) == pytest.approx(call(X, Y))
+    with pytest.raises(ValueError, match="one row a point") as error:
+        call(x, fewer)
+    turned = advised(error.value, **dict(zip(names, (x, fewer), strict=True)))
+    assert float(call(*turned)) == pytest.approx(call(X, Y[:15]))
+
+
+@pytest.mark.parametrize("convert", [np.array, torch.tensor])
+def test_the_advice_for_a_transposed_batch_works(convert):
+    x, y = convert(RNG.random((4, 3, 50))), convert(RNG.random((3, 50)))
+    with pytest.warns(UserWarning, match="look transposed") as caught:
+        warn_if_transposed(x, y)
+    turned = advised(caught[0].message, x=x, y=y)
+    assert [tuple(points.shape) for points in turned] == [(4, 50, 3), (50, 3)]
+
+
+def test_other_signs_of_transposed_clouds():
+    with pytest.raises(ValueError, match=r"one weight a point.*or pass x\.T and y\.T"):
+        rms_ot.solve(X.T, Y.T, A, B)
+    with pytest.warns(UserWarning, match="look transposed"):
+        regularised(X.T, Y.T, None, None)
+    with pytest.warns(UserWarning, match=r"Pass x1\.T, or pass lazy=False"):
+        rms_ot.dist(X.T)
+    assert rms_ot.dist(X.T, lazy=False).shape == (2, 2)
+
+
+@every_door
+@pytest.mark.parametrize("junk", [np.nan, -np.inf, 1e308, 9.97e36, np.ma.masked, pd.NA, "none"])
+@pytest.mark.parametrize("size", [20, 1100])
+def test_a_point_of_weight_zero_may_hold_anything(cost, junk, size):
+    clouds, weights = RNG.random((2, size, 2)), RNG.dirichlet(np.ones(size), 2)
+    kind = float if isinstance(junk, float) or junk is np.ma.masked else object
+    if cost is DOORS["dist"] and not isinstance(junk, float):
+        return  # dist is told no weights
+    x, y = (np.ma.array(np.insert(points, 3, 0.5, axis=0), dtype=kind) for points in clouds)
+    x[3, 0] = y[3] = junk
+    a, b = np.insert(weights, 3, 0.0, axis=1)
+    assert cost(x, y, a, b) == pytest.approx(cost(*clouds, *weights), rel=1e-9)
+    if not (isinstance(junk, float) and np.isfinite(junk)):
+        with pytest.raises(ValueError, match=r"row 3|masked|real numbers"):
+            cost(x, y, np.roll(a, 1), b)
+
+
+def test_massless_points_keep_feasible_potentials():
+    x, y = np.r_[X, [[50, 0], [1e30, 0], [np.nan, 0]]], np.r_[Y, [[50, 1], [1e30, 0], [0, 0]]]
+    copy, a, b = x.copy(), np.r_[A, 0, 0, 0], np.r_[B, 0, 0, 0]
+    u, v = rms_ot.solve(x, y, a, b).potentials
+    assert not (u[:, None] + v > cdist(x, y, "sqeuclidean") + 1e-9).any()
+    assert np.isfinite(u).all() and max(u[20], v[20]) > 2000
+    assert np.array_equal(x, copy, equal_nan=True)
+    assert rms_ot.wasserstein([[0, 0], [-(2**63), 0]], [[3, 4]], [1, 0], [1]) == 5
+
+
+@pytest.mark.parametrize("size", [5, 1100])
+@pytest.mark.parametrize("junk", [np.nan, -np.inf])
+def test_the_costs_of_a_massless_point_may_be_anything(junk, size):
+    matrix, weights = RNG.random((size, size)), RNG.dirichlet(np.ones(size), 2)
+    padded = np.pad(matrix, (1, 0), constant_values=junk)
+    cost, log = rms_ot.emd2(*np.insert(weights, 0, 0.0, axis=1), padded, log=True)
+    assert cost == pytest.approx(rms_ot.emd2(*weights, matrix), rel=1e-9)
+    assert np.isfinite(log["u"]).all() and np.isfinite(log["v"]).all()
+
+
+def test_unbalanced_weights_are_left_as_given():
+    problem = clean_problem(X, Y[:5], 3 * A, None, 0.0, balanced=False)
+    assert np.array_equal(problem.a, 3 * A) and np.array_equal(problem.b, np.full(5, 0.2))
+    assert not clean_problem(X, Y, np.ones(20), None, 0.0, balanced=False).is_assignment
+    with pytest.raises(ValueError, match="negative weight"):
+        clean_problem(X, Y, -A, B, 0.0, balanced=False)
+    with pytest.raises(ValueError, match='mass="all"'):
+        rms_ot.solve(X, Y, 3 * A, B)
+    with pytest.raises(ValueError, match=r"to the other$"):
+        rms_ot.emd2_lazy(X, Y, 3 * A, B)
 
 
 @every_door

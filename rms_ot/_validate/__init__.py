@@ -5,7 +5,8 @@ Every way into the library reads its arrays here.
 
 from rms_ot._validate.arrays import clean_matrix, real_array
 from rms_ot._validate.clouds import clean_problem
-from rms_ot._validate.doubts import warn_if_rows_differ, warn_of_labels
+from rms_ot._validate.doubts import warn_if_rows_differ, warn_if_transposed, warn_of_labels
+from rms_ot._validate.massless import real_points, usable_costs
 from rms_ot._validate.weights import Weights, clean_weights
 
 __all__ = [
@@ -14,6 +15,9 @@ __all__ = [
     "clean_problem",
     "clean_weights",
     "real_array",
+    "real_points",
+    "usable_costs",
     "warn_if_rows_differ",
+    "warn_if_transposed",
     "warn_of_labels",
 ]

@@ -30,7 +30,9 @@ def real_array(values: Any, name: str) -> NDArray[Any]:
 def _as_array(values: Any, name: str) -> NDArray[Any]:
     rows = values if isinstance(values, list | tuple) else ()
     if any(np.ma.is_masked(part) for part in (values, *rows) if hasattr(part, "mask")):
-        raise ValueError(f"{name} has masked entries; remove or fill them")
+        raise ValueError(
+            f"{name} has masked entries; remove or fill them. A point of weight 0 may be masked"
+        )
     try:
         return _tensor_as_array(values, name) if is_tensor(values) else np.asarray(values)
     except (TypeError, ValueError) as error:

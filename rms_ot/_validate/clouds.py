@@ -1,16 +1,25 @@
 """Two clouds and their weights."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sized
+from functools import partial
+from typing import Any, TypeGuard
 
 from numpy.typing import ArrayLike, NDArray
 
 from rms_ot._problem import Problem
-from rms_ot._validate.arrays import as_floats, real_array, require_finite
-from rms_ot._validate.doubts import looks_transposed, warn_of_labels
-from rms_ot._validate.weights import Weights, clean_weights
+from rms_ot._validate.doubts import (
+    looks_transposed,
+    transposing,
+    warn_if_transposed,
+    warn_of_labels,
+)
+from rms_ot._validate.massless import finite_clouds, real_points
+from rms_ot._validate.weights import Weights, clean_weights, unbalanced_weights
 from rms_ot.runtime.limits import require_room
-from rms_ot.runtime.warn import warn_caller
+
+_solves_weights = partial(
+    clean_weights, other_remedy='. To move only the smaller total, call solve with mass="all"'
+)
 
 
 def clean_problem(
@@ -20,41 +29,50 @@ def clean_problem(
     b: ArrayLike | None,
     eps: float,
     names: tuple[str, str] = ("x", "y"),
-    weigh: Callable[[Any, Any, int, int], Weights] = clean_weights,
+    weigh: Callable[[Any, Any, int, int], Weights] = _solves_weights,
+    *,
+    balanced: bool = True,
+    warn: bool = True,
 ) -> Problem:
     """Check and convert the arguments of ``solve``.
 
-    An adapter gives the ``names`` by which its caller knows the clouds, and may wrap
-    ``clean_weights`` as ``weigh``.
+    Args:
+        names: How the caller knows the clouds.
+        weigh: An adapter's wrapper of ``clean_weights``.
+        balanced: If False, the totals may differ, and neither side's weights are rescaled.
+        warn: If False, say nothing of likely misreadings, as the adapter has done so itself.
     """
-    first, second = _shaped_points(x, names[0]), _shaped_points(y, names[1])
+    first, second = _shaped_points(x, names[0], a), _shaped_points(y, names[1], b)
     (n, dimension), (m, other) = first.shape, second.shape
-    is_doubtful = looks_transposed(first.shape, second.shape)
     if dimension != other:
+        is_doubtful = looks_transposed(first.shape, second.shape)
         advice = (
-            "transpose both, to one row a point" if is_doubtful else "give both the same number"
+            f"transpose both, to one row a point: {transposing(x, y, names)}"
+            if is_doubtful
+            else "give both the same number"
         )
         raise ValueError(
             f"{names[0]} has {dimension} coordinates and {names[1]} has {other}; {advice}"
         )
     require_room(n + m, eps, dimension)
-    first, second = as_floats(first, names[0]), as_floats(second, names[1])
-    require_finite(first, names[0])
-    require_finite(second, names[1])
-    problem = Problem(first, second, *weigh(a, b, n, m))
+    try:
+        weights = (weigh if balanced else unbalanced_weights)(a, b, n, m)
+    except ValueError as error:
+        counts = {len(given) for given in (a, b) if _is_vector(given)}
+        if n == m != dimension and counts == {dimension}:
+            raise type(error)(f"{error}, or pass {transposing(x, y, names)}") from None
+        raise
+    problem = Problem(*finite_clouds(first, second, *weights[:2], names), *weights)
 
-    if is_doubtful and a is None and b is None:  # weights would have told how many points there are
-        warn_caller(
-            f"{names[0]} and {names[1]} have shape {first.shape} and look transposed: each is read "
-            f"as {n} point(s) with {dimension} coordinates. Pass {names[0]}.T and "
-            f"{names[1]}.T, or give weights to confirm this reading"
-        )
-    warn_of_labels(x, y, a, b, names)
+    if warn:
+        if a is None and b is None:  # weights would have told how many points there are
+            warn_if_transposed(x, y, names, shapes=(first.shape, second.shape))
+        warn_of_labels(x, y, a, b, names)
     return problem
 
 
-def _shaped_points(values: ArrayLike, name: str) -> NDArray[Any]:
-    points = real_array(values, name)
+def _shaped_points(values: ArrayLike, name: str, weights: ArrayLike | None) -> NDArray[Any]:
+    points = real_points(values, name, weights)
     if points.ndim == 1:
         points = points[:, None]
     if points.ndim != 2:
@@ -64,3 +82,7 @@ def _shaped_points(values: ArrayLike, name: str) -> NDArray[Any]:
     if points.shape[1] == 0:
         raise ValueError(f"{name} has shape {points.shape}; give each point at least 1 coordinate")
     return points
+
+
+def _is_vector(weights: Any) -> TypeGuard[Sized]:
+    return isinstance(weights, list | tuple) or getattr(weights, "ndim", 0) == 1

@@ -1,4 +1,4 @@
-"""Two sets of weights with one total."""
+"""The weights of two clouds."""
 
 import math
 from collections.abc import Callable
@@ -28,6 +28,7 @@ def clean_weights(
     n: int,
     m: int,
     also_accepts: Callable[[float, float], bool] | None = None,
+    other_remedy: str = "",
 ) -> Weights:
     """Weights with equal totals: ``b`` is rescaled to the total of ``a``.
 
@@ -44,12 +45,20 @@ def clean_weights(
         raise ValueError(
             f"a and b must have the same sum, but a totals {first.total:.9g} and b totals "
             f"{second.total:.9g}; divide each by its total, or rescale one to the other"
+            + other_remedy
         )
     if n == m and first.is_uniform and second.is_uniform:
         return first.values, first.values, True
     if share <= 2.0**-50:  # sums in different orders differ so, and the weights are best left alone
         return first.values, second.values, False
     return first.values, second.values / second.total * first.total, False
+
+
+def unbalanced_weights(a: ArrayLike | None, b: ArrayLike | None, n: int, m: int) -> Weights:
+    """The weights as given, whatever their totals. In an assignment problem, all are equal."""
+    first, second = _side(a, "a", n), _side(b, "b", m)
+    is_uniform = first.is_uniform and second.is_uniform and first.values[0] == second.values[0]
+    return first.values, second.values, bool(n == m and is_uniform)
 
 
 def _side(given: ArrayLike | None, name: str, count: int) -> _Side:

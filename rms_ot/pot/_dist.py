@@ -69,7 +69,10 @@ def dist(
     library, x, y = library_of(x1, x2), x1, x1 if x2 is None else x2
     ground = None
     if library is not SPARSE:
-        x, y = read_clouds(library, x, y, ("x1", "x2"))
+        names = "x1", "x1" if x2 is None else "x2"
+        x, y = read_clouds(
+            library, x, y, names, confirm="pass lazy=False" if lazy is None else None
+        )
         ground = ground_of(metric, p, w) if backend != "scipy" and x.shape[1] != 0 else None
     if lazy and (ground is None or library.nx is not None):
         raise ValueError(

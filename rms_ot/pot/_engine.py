@@ -8,7 +8,7 @@ import numpy as np
 from rms_ot._arrays import Floats
 from rms_ot._problem import SQUARED, MatrixProblem, Plan, Problem
 from rms_ot._solve import check_options, solve_matrix, solve_points
-from rms_ot._validate import clean_matrix, clean_problem, warn_if_rows_differ
+from rms_ot._validate import clean_matrix, clean_problem, usable_costs, warn_if_rows_differ
 from rms_ot.pot._inputs import given, pot_weights
 from rms_ot.pot._libraries import Library
 from rms_ot.pot.lazy.matrix import LazyMatrix
@@ -87,14 +87,18 @@ def run_engine(
     if isinstance(costs, Recipe):
         x, y = library.readable(costs.x), library.readable(costs.y)
         weigh = partial(pot_weights, check_marginals)
-        problem = clean_problem(x, y, a, b, options.eps, costs.names, weigh)
+        # Other clouds were doubted as they were read. For dist(lazy=True), weights have a say.
+        problem = clean_problem(
+            x, y, a, b, options.eps, costs.names, weigh, warn=costs.is_asked_for
+        )
         return _solve_points(problem._replace(ground=costs.final_ground), costs.scale, options)
     weights = pot_weights(check_marginals, a, b, *costs.values.shape)
     if costs.given is not costs.values:
         warn_if_rows_differ(a, costs.given, 0, ("a", "M"))
         warn_if_rows_differ(b, costs.given, 1, ("b", "M"))
     # Only the default engine can price against a matrix. Being exact, it meets any eps.
-    plan, proof, _ = solve_matrix(MatrixProblem(costs.values, *weights), options.threads)
+    matrix = costs.values if a is None and b is None else usable_costs(costs.values, *weights[:2])
+    plan, proof, _ = solve_matrix(MatrixProblem(matrix, *weights), options.threads)
     return Answer(proof.cost, plan, proof.u, proof.v, _DEFAULT_METHOD)
 
 

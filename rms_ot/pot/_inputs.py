@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from rms_ot._validate import Weights, clean_weights, real_array, warn_of_labels
+from rms_ot._validate import Weights, clean_weights, real_points, warn_if_transposed, warn_of_labels
+from rms_ot._validate.doubts import looks_transposed, transposing
 from rms_ot.pot._libraries import NUMPY, SPARSE, Library
 
 CLOUD_NAMES = "X_a", "X_b"
@@ -34,25 +35,39 @@ def _pot_accepts(a_total: float, b_total: float) -> bool:
 
 
 def read_clouds(
-    library: Library, x: Any, y: Any, names: tuple[str, str], a: Any = None, b: Any = None
+    library: Library,
+    x: Any,
+    y: Any,
+    names: tuple[str, str],
+    a: Any = None,
+    b: Any = None,
+    confirm: str | None = "give weights",
 ) -> tuple[Any, Any]:
-    """Two tables of points, as the library's own arrays. The values are checked when solved."""
+    """Two tables of points, as the library's own arrays. The values are checked when solved.
+
+    Clouds that look transposed get a warning, unless there is no way to ``confirm`` their reading.
+    """
     if library is SPARSE:
         raise ValueError(f"{names[0]}, {names[1]} and the weights must be dense")
-    first = _table(library, x, names[0])
-    second = first if y is x else _table(library, y, names[1])
+    first = _table(library, x, names[0], a)
+    second = first if y is x and b is a else _table(library, y, names[1], b)
     if len(first.shape) != 2 or len(second.shape) != 2 or first.shape[1] != second.shape[1]:
+        is_doubtful = looks_transposed(first.shape, second.shape)
         raise ValueError(
             f"{names[0]} and {names[1]} must have shapes (n, d) and (m, d), one row a point, "
             f"got {tuple(first.shape)} and {tuple(second.shape)}"
+            + (f"; pass {transposing(x, y, names)}" if is_doubtful else "")
         )
     warn_of_labels(x, y, a, b, names)
+    if confirm and given(a) is None and given(b) is None:
+        warn_if_transposed(x, y, names, confirm, (tuple(first.shape), tuple(second.shape)))
     return first, second
 
 
-def _table(library: Library, points: Any, name: str) -> Any:
+def _table(library: Library, points: Any, name: str, weights: Any) -> Any:
     if library is NUMPY:
-        return real_array(points.to_frame() if hasattr(points, "to_frame") else points, name)
+        table = points.to_frame() if hasattr(points, "to_frame") else points
+        return real_points(table, name, weights)
     if not library.owns(points):
         raise ValueError(f"{name} must be a {library.name} array, as another argument is")
     if "complex" in str(points.dtype):

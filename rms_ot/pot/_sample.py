@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from rms_ot._solve import METHODS
-from rms_ot._validate import clean_problem, real_array, warn_of_labels
+from rms_ot._validate import clean_problem, real_array, warn_if_transposed, warn_of_labels
 from rms_ot.pot._delegate import for_pot, pots_own
 from rms_ot.pot._dist import dist, unif
 from rms_ot.pot._engine import Costs, Options, checked_options, matrix_costs, run_engine
@@ -87,7 +87,7 @@ def solve_sample(
 def _scalable(x: Any, y: Any, scaler: Any) -> tuple[Any, Any]:
     """POT's own scaler takes no pandas objects. Others may have been fitted on them."""
     if type(scaler).__module__.startswith("ot."):
-        return read_clouds(library_of(x, y), x, y, CLOUD_NAMES)
+        return read_clouds(library_of(x, y), x, y, CLOUD_NAMES, confirm=None)
     return x, y
 
 
@@ -95,6 +95,8 @@ def _ask_pot(arguments: dict[str, Any], x: Any, y: Any, a: Any, b: Any) -> Any:
     warn_of_labels(x, y, a, b, CLOUD_NAMES)
     arrays = {"X_a": x, "X_b": y, "a": a, "b": b}
     arrays = {name: for_pot(value, name) for name, value in arrays.items()}
+    if a is None and b is None and hasattr(x, "shape") and hasattr(y, "shape"):
+        warn_if_transposed(x, y, CLOUD_NAMES)
     result = pots_own("solve_sample")(**arguments | arrays)
     result.solver = "pot"
     return result
@@ -118,7 +120,7 @@ class _Solver(NamedTuple):
             like_matrix = x[:1, :0] + y[:1, :0]
         else:
             self._check(x, y, a, b, check_marginals)
-            like_matrix = dist(x, y, self.metric)
+            like_matrix = dist(x, y, self.metric, lazy=False)
             costs = matrix_costs(self.library, like_matrix)
         answer = run_engine(self.library, costs, a, b, self.options, check_marginals)
         # Unless lazy, POT's default for a is like the matrix.
@@ -150,7 +152,8 @@ class _Solver(NamedTuple):
     def _check(self, x: Any, y: Any, a: Any, b: Any, check_marginals: bool) -> None:
         """Validate clouds that the engine will not see as they are."""
         x, y, a, b = map(self.library.readable, (x, y, given(a), given(b)))
-        clean_problem(x, y, a, b, 0.0, CLOUD_NAMES, partial(pot_weights, check_marginals))
+        weigh = partial(pot_weights, check_marginals)
+        clean_problem(x, y, a, b, 0.0, CLOUD_NAMES, weigh, warn=False)
 
     def _halves(self, points: Any, weights: Any) -> tuple[Any, ...]:
         """Two clouds of equal mass, their weights, and the slices that they are."""

@@ -52,7 +52,7 @@ def _squares_to(y: Floats) -> Callable[[Floats], Floats]:
 
     y_offsets, y_norms = centred(y)
 
-    @np.errstate(over="ignore", invalid="ignore")
+    @np.errstate(all="ignore")
     def squares(x: Floats) -> Floats:
         x_offsets, x_norms = centred(x)
         norms, block = x_norms[:, None] + y_norms, (-2 * x_offsets) @ y_offsets.T
