@@ -1,8 +1,8 @@
 """Compare and recolour images, using every pixel.
 
 An image is a path, a Pillow image, a NumPy array or a torch tensor. Arrays and tensors hold
-sRGB as uint8, uint16 or floats in [0, 1], with channels first or last. Alpha is weight.
-Where brightness is mass, any non-negative 2D array serves as a density map.
+sRGB as uint8, uint16 or floats in [0, 1], with channels first or last. Alpha is weight,
+and a masked pixel has none. Where brightness is mass, any non-negative 2D array is a density map.
 
 The public names are those in ``__all__``.
 """
@@ -12,25 +12,35 @@ from typing import Any
 from rms_ot._arrays import Floats
 from rms_ot._solve import solve
 from rms_ot.image._clouds import DEFAULT_EPS, color_cloud, pixel_cloud, read_both
-from rms_ot.image._picture import ImageLike, read, shaped_like
+from rms_ot.image._picture import ImageLike, read, read_masked, shaped_like
+from rms_ot.image._pool import pool
 from rms_ot.image._spaces import check_space
-from rms_ot.image._transfer import recolor
+from rms_ot.image._transfer import ColorMap, fit_map, recolor
 
 __all__ = [
+    "ColorMap",
     "color_distance",
     "color_distribution",
+    "color_map",
     "pixel_distribution",
+    "pooled_colors",
     "spatial_distance",
     "transfer_colors",
 ]
 
 
-def color_distribution(image: ImageLike, space: str = "lab") -> tuple[Floats, Floats]:
+def color_distribution(
+    image: ImageLike, space: str = "lab", *, mask: ImageLike | None = None, bits: int | None = None
+) -> tuple[Floats, Floats]:
     """The image's distinct visible colours and their shares of the pixels.
 
     Args:
         image: A path, Pillow image, array or tensor.
         space: ``"lab"`` (CIELAB, D65), ``"rgb"`` (channels in [0, 1]) or ``"ab"`` (chroma only).
+        mask: The pixels to count, as booleans of the image's height and width. Non-negative
+            numbers, or the brightness of another image, weight the pixels instead.
+        bits: From 1 to 8: merge the colours that agree in this many top bits of each sRGB channel
+            into their mean. Fewer points are quicker to compare.
 
     Returns:
         Points of shape (n, 3), or (n, 2) for ``"ab"``, and n positive weights that total 1.
@@ -38,9 +48,35 @@ def color_distribution(image: ImageLike, space: str = "lab") -> tuple[Floats, Fl
     Example:
         >>> color_distribution([[0.0, 1.0], [1.0, 1.0]], "rgb")[1]
         array([0.25, 0.75])
+        >>> color_distribution([[0.0, 1.0]], "rgb", mask=[[False, True]])
+        (array([[1., 1., 1.]]), array([1.]))
     """
     check_space(space)
-    return color_cloud(read(image, "image"), space)
+    picture = read(image, "image") if mask is None else read_masked(image, "image", mask)
+    return color_cloud(picture, space, bits)
+
+
+def pooled_colors(images: Any, space: str = "lab", *, bits: int = 5) -> tuple[Floats, Floats]:
+    """One distribution of colours for a set of images, in memory that does not grow with the set.
+
+    Every pixel counts alike, by its alpha, so a larger image counts for more.
+
+    Args:
+        images: A folder, whose subfolders count too; a batch, with the images along its first
+            axis; or an iterable of images, batches or folders, which is read once.
+        space: As in ``color_distribution``.
+        bits: As in ``color_distribution``. There are at most ``8**bits`` points.
+
+    Returns:
+        Points and weights, as from ``color_distribution``.
+
+    Example:
+        >>> import numpy as np
+        >>> pooled_colors([np.zeros((2, 2)), np.ones((2, 6))], "rgb")[1]
+        array([0.25, 0.75])
+    """
+    check_space(space)
+    return pool(images, space, bits)
 
 
 def pixel_distribution(image: ImageLike) -> tuple[Floats, Floats]:
@@ -100,6 +136,32 @@ def spatial_distance(
     return solve(x, y, a, b, eps=eps, **options).distance
 
 
+def color_map(
+    source: ImageLike,
+    reference: ImageLike,
+    space: str = "lab",
+    *,
+    eps: float = DEFAULT_EPS,
+    **options: Any,
+) -> ColorMap:
+    """The continuous map that takes the source's colours to the reference's palette.
+
+    Args:
+        source: An image like those that the map will be applied to.
+        reference: The image whose palette is wanted.
+        space: Where colours are matched, as in ``color_distribution``. ``"ab"`` keeps lightness.
+        eps: As in ``rms_ot.solve``.
+        **options: The other options of ``rms_ot.solve``.
+
+    Example:
+        >>> darken = color_map([[0.5, 0.9]], [[0.1, 0.5]])
+        >>> darken([[0.7]]).round(3)
+        array([[[0.3, 0.3, 0.3]]])
+    """
+    check_space(space)
+    return fit_map(source, reference, space, eps=eps, **options)[0]
+
+
 def transfer_colors(
     source: ImageLike,
     reference: ImageLike,
@@ -111,9 +173,7 @@ def transfer_colors(
 ) -> Any:
     """The source at full size in the reference's palette.
 
-    Colours are matched in ``space``; ``"ab"`` keeps the source's lightness. ``smooth`` filters
-    the change of colour within the source's regions, which removes the blotches that a JPEG's
-    blocks can become. ``eps`` and the other options are those of ``rms_ot.solve``.
+    This is ``color_map(source, reference, space, ...)(source, smooth=smooth)``.
 
     Returns:
         For an array or tensor, another with the same dtype, layout and device. For a path or a

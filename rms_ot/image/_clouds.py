@@ -6,8 +6,10 @@ from typing import TypeVar
 import numpy as np
 
 from rms_ot._arrays import Floats
+from rms_ot.image._memory import WORKING_BYTES, room_for_pixels
 from rms_ot.image._palette import merge_colors
 from rms_ot.image._picture import ImageLike, Picture, read
+from rms_ot.image._pool import Histogram
 from rms_ot.image._spaces import to_space
 from rms_ot.runtime.limits import core_count
 from rms_ot.runtime.parallel import run_all
@@ -15,8 +17,6 @@ from rms_ot.runtime.parallel import run_all
 Value = TypeVar("Value")
 
 DEFAULT_EPS = 0.01
-
-_LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601, as in Pillow's conversion to grey
 
 
 def read_both(
@@ -32,26 +32,23 @@ def read_both(
     return run_all(lambda name: convert(read(images[name], name, as_mass)), list(images), workers)
 
 
-def color_cloud(picture: Picture, space: str) -> tuple[Floats, Floats]:
-    """The distinct visible colours in ``space``, and their weights."""
-    colors, weights = merge_colors(picture)[:2]
-    if not weights.all():
-        colors, weights = colors[weights > 0], weights[weights > 0]
+def color_cloud(picture: Picture, space: str, bits: int | None = None) -> tuple[Floats, Floats]:
+    """The distinct visible colours in ``space``, or coarse ones of ``bits``, and their weights."""
+    if bits is not None:
+        histogram = Histogram(bits)
+        histogram.add(picture)
+        return histogram.cloud(space)
+    colors, weights = merge_colors(picture)
     return to_space(colors, space), weights
 
 
 def pixel_cloud(picture: Picture) -> tuple[Floats, Floats]:
     """The (column, row) of each pixel with some brightness, and its share of the brightness."""
-    colors = picture.colors
-    mass = np.zeros(colors.shape[:2])
-    for channel, share in enumerate(_LUMA if colors.shape[2] == 3 else (1.0,)):
-        mass += np.multiply(colors[..., channel], share, dtype=np.float64)
-    if picture.alpha is not None:
-        mass *= picture.alpha
-    mass = np.ldexp(mass, -np.frexp(mass.max())[1])  # exact, and the total cannot overflow
-    rows, columns = np.nonzero(mass)
-    if len(rows) == 0:
-        raise ValueError(f"{picture.name} is all black, so it has no brightness to move")
-    points = np.empty((len(rows), 2))
-    points[:, 0], points[:, 1] = columns, rows
-    return points, mass[rows, columns] / mass.sum()
+    with room_for_pixels(picture.name, picture.colors.shape, WORKING_BYTES):
+        mass = picture.brightness()
+        rows, columns = np.nonzero(mass)
+        if len(rows) == 0:
+            raise ValueError(f"{picture.name} is all black, so it has no brightness to move")
+        points = np.empty((len(rows), 2))
+        points[:, 0], points[:, 1] = columns, rows
+        return points, mass[rows, columns] / mass.sum()

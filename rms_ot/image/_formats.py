@@ -1,10 +1,14 @@
-"""Saying what a file is when Pillow cannot open it."""
+"""Which files are images, and what a file is when it cannot be opened as one."""
 
+import os
 import re
+from collections.abc import Iterator
 from typing import IO
 
-from PIL import TiffImagePlugin
+from PIL import Image, TiffImagePlugin
 from PIL.ExifTags import Base
+
+from rms_ot.runtime.warn import warn_caller
 
 _CONVERT = "convert it to PNG, JPEG or TIFF"
 _OTHER_FORMATS = {
@@ -28,9 +32,47 @@ _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _TIFF_NUMBERS = {1: "unsigned integers", 2: "signed integers", 3: "floats"}
 _BROKEN = rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP|II[*+]\0|MM\0[*+]|BM.{4}\0{4}"
 
+# Pillow recognises these, but they are data, documents or videos.
+_NOT_PICTURES = {"BUFR", "EPS", "GRIB", "HDF5", "IPTC", "MPEG", "PALM", "PDF", "WMF"}
+_UNREAD_SUFFIXES = {
+    *(".arw", ".avif", ".cr2", ".cr3", ".dcm", ".dng", ".exr"),
+    *(".hdr", ".heic", ".heif", ".jxl", ".nef", ".orf", ".raf"),
+}
+
 
 class UnknownFormatError(ValueError):
     """Nothing suggests that the file is an image."""
+
+
+def image_files(folder: str | os.PathLike[str]) -> list[str]:
+    """The images in a folder and its subfolders, known by their suffixes, in order of name."""
+    formats = Image.registered_extensions()
+    found, unread = [], []
+    for path in _visible_files(os.fspath(folder), ()):
+        suffix = os.path.splitext(path)[1].lower()
+        if suffix in formats and formats[suffix] not in _NOT_PICTURES:
+            found.append(path)
+        elif suffix in _UNREAD_SUFFIXES:
+            unread.append(path)
+    if not found:
+        remark = f"; Pillow does not read the format of {unread[0]}" if unread else ""
+        raise ValueError(f"the folder {os.fspath(folder)} has no images{remark}")
+    if unread:
+        warn_caller(
+            f"images in a format that Pillow does not read are left out: {len(unread):,}, "
+            f"starting with {unread[0]}"
+        )
+    return found
+
+
+def _visible_files(folder: str, above: tuple[str, ...]) -> Iterator[str]:
+    """Links are followed, except back into a folder ``above``."""
+    if (real := os.path.realpath(folder)) in above:
+        return
+    for name in sorted(os.listdir(folder)):
+        path = os.path.join(folder, name)
+        if not name.startswith("."):
+            yield from _visible_files(path, (*above, real)) if os.path.isdir(path) else [path]
 
 
 def refusal(file: IO[bytes], name: str) -> ValueError:

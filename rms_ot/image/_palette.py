@@ -4,13 +4,12 @@ Each pixel gets a 64-bit key, a code for its colour above its own index. One pla
 keys, which NumPy vectorises, then groups the pixels several times sooner than an argsort would.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Bools, Floats, Ints
 from rms_ot.image._depths import Samples
+from rms_ot.image._memory import WORKING_BYTES, room_for_pixels
 from rms_ot.image._picture import Picture
 from rms_ot.image._spaces import blocks
 from rms_ot.runtime.parallel import checkpoint
@@ -18,33 +17,19 @@ from rms_ot.runtime.parallel import checkpoint
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, and 2**64 over the golden ratio
 
 
-class Palette(NamedTuple):
-    """The distinct colours of a picture, and the pixels that have each."""
-
-    colors: Samples  # (n, 3), of the picture's dtype
-    weights: Floats  # total 1; zero for a colour that only transparent pixels have
-    pixels: Ints  # flat pixel indices, grouped by colour
-    counts: Ints  # the length of each group
-
-    def paint(self, colors: Samples) -> Samples:
-        """One row for each pixel, given one for each colour."""
-        labels = np.empty(len(self.pixels), np.min_scalar_type(len(colors)))
-        labels[self.pixels] = np.repeat(np.arange(len(colors), dtype=labels.dtype), self.counts)
-        return colors.take(labels, axis=0)
-
-
-def merge_colors(picture: Picture) -> Palette:
-    """Group a picture's pixels by colour, exactly."""
-    rows = np.ascontiguousarray(picture.colors).reshape(-1, picture.colors.shape[2])
-    pixels, is_first = _group(rows)
-    starts = np.flatnonzero(is_first)
-    counts = np.diff(starts, append=len(rows))
-    if picture.alpha is None:
-        mass = counts.astype(np.float64)
-    else:
-        mass = np.add.reduceat(picture.alpha.ravel()[pixels], starts, dtype=np.float64)
-    colors = rows.take(pixels[starts], axis=0)
-    return Palette(np.broadcast_to(colors, (len(colors), 3)), mass / mass.sum(), pixels, counts)
+def merge_colors(picture: Picture) -> tuple[Samples, Floats]:
+    """A picture's distinct visible colours, (n, 3) in its own dtype, and weights that total 1."""
+    with room_for_pixels(picture.name, picture.colors.shape, WORKING_BYTES):
+        rows = np.ascontiguousarray(picture.colors).reshape(-1, picture.colors.shape[2])
+        pixels, is_first = _group(rows)
+        starts = np.flatnonzero(is_first)
+        if picture.alpha is None:
+            mass = np.diff(starts, append=len(rows)).astype(np.float64)
+        else:
+            mass = np.add.reduceat(picture.alpha.ravel()[pixels], starts, dtype=np.float64)
+            starts, mass = starts[mass > 0], mass[mass > 0]
+        colors = rows.take(pixels[starts], axis=0)
+    return np.broadcast_to(colors, (len(colors), 3)), mass / mass.sum()
 
 
 def _group(rows: Samples) -> tuple[Ints, Bools]:

@@ -19,6 +19,7 @@ _XYZ_FROM_RGB = np.array(
 )
 _D65_WHITE = np.array([0.95047, 1.0, 1.08883])
 _RELATIVE_XYZ_FROM_RGB = _XYZ_FROM_RGB / _D65_WHITE[:, None]
+_RGB_FROM_RELATIVE_XYZ = np.linalg.inv(_RELATIVE_XYZ_FROM_RGB)
 
 # CIELAB's cube root gives way to a straight line near black.
 _KNEE, _SLOPE, _OFFSET = 0.008856, 7.787, 16 / 116
@@ -71,10 +72,21 @@ def _lab_from_rgb(rgb: Floats) -> Floats:
     return np.column_stack([116 * y - 16, 500 * (x - y), 200 * (y - z)])
 
 
-def rgb_from_lab(lab: Floats) -> Floats:
-    """The sRGB, clipped to [0, 1], of (n, 3) CIELAB colours."""
-    y = (lab[:, 0] + 16) / 116
-    roots = np.column_stack([y + lab[:, 1] / 500, y, y - lab[:, 2] / 200])
-    xyz = np.where(roots > np.cbrt(_KNEE), roots**3, (roots - _OFFSET) / _SLOPE)
-    linear = np.clip(xyz @ np.linalg.inv(_RELATIVE_XYZ_FROM_RGB).T, 0.0, 1.0)
-    return np.where(linear > 0.0031308, 1.055 * linear ** (1 / 2.4) - 0.055, 12.92 * linear)
+def with_chroma(rgb: Floats, chroma: Floats) -> Floats:
+    """The sRGB that has the lightness of (n, 3) colours, and (n, 2) a* and b* as far as it can.
+
+    A colour outside the gamut moves towards the grey of its own lightness until it is inside.
+    """
+    y = (to_space(rgb, "lab")[:, 0] + 16) / 116
+    roots = np.stack([y + chroma[:, 0] / 500, y, y - chroma[:, 1] / 200])
+    xyz = np.where(roots > np.cbrt(_KNEE), roots * roots * roots, (roots - _OFFSET) / _SLOPE)
+    grey = np.clip(xyz[1], 0.0, 1.0)
+    tint = np.einsum("ij,jn->in", _RGB_FROM_RELATIVE_XYZ, xyz) - grey
+    room, wanted = np.where(tint > 0, 1 - grey, grey), np.abs(tint)
+    share = np.divide(room, wanted, out=np.ones_like(room), where=wanted > room).min(axis=0)
+    return srgb_from_linear(np.clip(grey + share * tint, 0.0, 1.0)).T
+
+
+def srgb_from_linear(light: Floats) -> Floats:
+    """Encode intensities in [0, 1] by sRGB's curve."""
+    return np.where(light > 0.0031308, 1.055 * light ** (1 / 2.4) - 0.055, 12.92 * light)

@@ -1,120 +1,175 @@
-"""Colour transfer: from a transport plan to a smooth map of colours.
+"""Colour transfer: from a transport plan to a map of colours, and from that to new pictures."""
 
-A plan sends each source colour to the mean of its destinations. That map jumps wherever the
-plan's clusters meet, and a smooth gradient in the picture would show the jumps as bands. So the
-map applied is a regression on those means: one affine map, plus a local linear correction held
-on a lattice. Being linear, the fit keeps contrast that a plain blur would flatten.
-"""
-
-from typing import Any, NamedTuple
+import contextlib
+import numbers
+import os
+import shutil
+import uuid
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
-from rms_ot._arrays import Floats
 from rms_ot._result import Transport
 from rms_ot._solve import solve
 from rms_ot.image._clouds import read_both
 from rms_ot.image._palette import merge_colors
-from rms_ot.image._picture import ImageLike, Picture
+from rms_ot.image._picture import ImageLike, Picture, read, shaped_like
 from rms_ot.image._smoothing import smooth_change
-from rms_ot.image._spaces import blocks, from_unit, rgb_from_lab, to_space, to_unit
+from rms_ot.image._spaces import blocks, from_unit, to_space, to_unit, with_chroma
+from rms_ot.image.luts.cube import CUBE_NODES, format_cube, parse_cube
+from rms_ot.image.luts.fit import fit_color_map
+from rms_ot.image.luts.lattice import Lattice, node_indices, plain_lattice
 from rms_ot.runtime.parallel import checkpoint
 
-_NODES = 40  # along each edge of the cube around the source's colours
-_WINDOW = 7 / 255  # the local fit's Gaussian deviation: less mottles skies, more dulls the palette
-_WIDEST_WINDOW = 2.5  # in lattice steps, so that a source of low contrast still gets a curved map
-_RIDGE = 0.05  # added to the local variance, in squared steps, so that sparse colours stay calm
+
+class ColorMap:
+    """A continuous map of colours, to apply to any number of images or frames.
+
+    Get one from ``color_map`` or ``ColorMap.load``.
+
+    Example:
+        >>> from rms_ot.image import color_map
+        >>> brighten = color_map([[0.1, 0.5]], [[0.4, 0.8]])
+        >>> brighten([[0.3]]).round(3)
+        array([[[0.6, 0.6, 0.6]]])
+    """
+
+    def __init__(self, lattice: Lattice) -> None:
+        if not isinstance(lattice, Lattice):
+            raise TypeError("get a ColorMap from color_map(source, reference) or ColorMap.load")
+        self._lattice = lattice
+
+    def __repr__(self) -> str:
+        return f"<ColorMap of {len(self._lattice.table)} nodes a side>"
+
+    def __call__(self, image: ImageLike, strength: float = 1.0, smooth: bool = False) -> Any:
+        """The image in its new colours.
+
+        Args:
+            image: A path, Pillow image, array or tensor.
+            strength: From 0 to 1: how far each pixel moves towards its new sRGB values.
+            smooth: Filter the change of colour within the image's regions, which removes the
+                blotches that a JPEG's blocks can become.
+
+        Returns:
+            For an array or tensor, another with the same dtype, layout and device. For a path or
+            a Pillow image, an upright 8-bit sRGB Pillow image. Alpha is kept and grey becomes RGB.
+
+        Example:
+            >>> from rms_ot.image import color_map
+            >>> color_map([[0.0]], [[1.0]])([[0.0]], strength=0.25)
+            array([[[0.25, 0.25, 0.25]]])
+        """
+        if not isinstance(strength, numbers.Real) or not 0 <= float(strength) <= 1:
+            raise ValueError(f"strength must be a number from 0 to 1, not {strength!r}")
+        picture = read(image, "image", may_be_hidden=True)
+        return shaped_like(image, _painted(picture, self._lattice, float(strength), smooth))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the map as a 3D .cube file, which video editors and ffmpeg's ``lut3d`` read.
+
+        Example:
+            >>> from rms_ot.image import color_map
+            >>> color_map([[0.1, 0.5]], [[0.4, 0.8]]).save("brighten.cube")
+        """
+        _write_whole(path, cube_bytes(self))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "ColorMap":
+        """Read a 3D .cube file, from ``save`` or from an editor.
+
+        Raises:
+            ValueError: If the file is damaged, or holds a 1D table.
+
+        Example:
+            >>> from rms_ot.image import color_map
+            >>> color_map([[0.1, 0.5]], [[0.4, 0.8]]).save("brighten.cube")
+            >>> ColorMap.load("brighten.cube")([[0.3]]).round(3)
+            array([[[0.6, 0.6, 0.6]]])
+        """
+        data = Path(path).read_bytes()
+        try:
+            return cls(parse_cube(data))
+        except ValueError as error:
+            raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
-class ColorMap(NamedTuple):
-    """A continuous map from RGB to RGB, held on a lattice."""
-
-    origin: Floats
-    step: float
-    table: Floats  # (3, nodes, nodes, nodes)
-
-    def __call__(self, rgb: Floats) -> Floats:
-        positions = ((rgb - self.origin) / self.step).T
-        return np.column_stack(
-            [ndimage.map_coordinates(c, positions, order=1, mode="nearest") for c in self.table]
-        )
+def cube_bytes(colors: ColorMap) -> bytes:
+    """What ``save`` writes."""
+    return format_cube(colors._lattice)
 
 
-def recolor(
-    source: ImageLike, reference: ImageLike, space: str, smooth: bool, **options: Any
-) -> tuple[Picture, Transport]:
-    """The recoloured source, and the transport between the two images' colour distributions."""
-    (picture, palette), (_, wanted) = read_both(
+def fit_map(
+    source: ImageLike, reference: ImageLike, space: str, **options: Any
+) -> tuple[ColorMap, Picture, Transport]:
+    """The map, the source as it was read, and the transport between the two images' colours."""
+    (picture, (colors, a)), (_, (targets, b)) = read_both(
         {"source": source, "reference": reference},
         lambda picture: (picture, merge_colors(picture)),
         options.get("threads"),
     )
-    colors, a = palette.colors[palette.weights > 0], palette.weights[palette.weights > 0]
-    targets, b = wanted.colors[wanted.weights > 0], wanted.weights[wanted.weights > 0]
-    del wanted
     y = to_space(targets, space)
     transport = solve(to_space(colors, space), y, a, b, **options)
 
     # A colour too light for the solver to resolve has an empty row, and so no say in the fit.
     sent = transport.plan.sum(axis=1)
     means = transport.plan @ (y if space == "ab" else to_unit(targets))
-    means /= np.where(sent > 0, sent, 1.0)[:, None]
+    rgb, means, sent = to_unit(colors[sent > 0]), means[sent > 0], sent[sent > 0]
+    means /= sent[:, None]
     if space == "ab":
-        means = rgb_from_lab(np.column_stack([to_space(colors, "lab")[:, 0], means]))
-        low, high = np.zeros(3), np.ones(3)
+        lattice = _keeping_lightness(fit_color_map(rgb, with_chroma(rgb, means), sent))
     else:
         low, high = to_unit(targets.min(axis=0)), to_unit(targets.max(axis=0))
-    color_map = fit_color_map(to_unit(colors), means, sent)
+        lattice = fit_color_map(rgb, means, sent)._replace(low=low, high=high)
+    return ColorMap(lattice), picture, transport
 
-    mapped = np.empty(palette.colors.shape, picture.colors.dtype)
-    for block in blocks(len(mapped)):
+
+def recolor(
+    source: ImageLike, reference: ImageLike, space: str, smooth: bool, **options: Any
+) -> tuple[Picture, Transport]:
+    """The recoloured source, and the transport between the two images' colour distributions."""
+    colors, picture, transport = fit_map(source, reference, space, **options)
+    return colors(picture, smooth=smooth), transport
+
+
+def _keeping_lightness(fitted: Lattice) -> Lattice:
+    """The map that gives every colour its fitted chroma at its own lightness."""
+    nodes = node_indices(CUBE_NODES) / (CUBE_NODES - 1)
+    return plain_lattice(with_chroma(nodes, to_space(fitted(nodes), "ab")))
+
+
+def _painted(picture: Picture, lattice: Lattice, strength: float, smooth: bool) -> Picture:
+    height, width, channels = picture.colors.shape
+    pixels = np.broadcast_to(picture.colors.reshape(-1, channels), (height * width, 3))
+    painted = np.empty(pixels.shape, pixels.dtype)
+    for block in blocks(len(pixels)):
         checkpoint()
-        rgb = np.clip(color_map(to_unit(palette.colors[block])), low, high)
-        mapped[block] = from_unit(rgb, mapped.dtype)
-    painted = palette.paint(mapped).reshape(*picture.colors.shape[:2], 3)
-    if smooth:
+        rgb = to_unit(pixels[block])
+        mapped = lattice(rgb) if strength == 1 else rgb + strength * (lattice(rgb) - rgb)
+        painted[block] = from_unit(mapped, painted.dtype)
+    painted = painted.reshape(height, width, 3)
+    if smooth and strength:
+        low, high = strength * lattice.low, 1 - strength + strength * lattice.high
         painted = smooth_change(picture, painted, low, high)
-    return picture._replace(colors=painted), transport
+    return picture._replace(colors=painted)
 
 
-def fit_color_map(colors: Floats, targets: Floats, weights: Floats) -> ColorMap:
-    """Fit a smooth map that takes (n, 3) colours near their (n, 3) targets."""
-    origin = colors.min(axis=0)
-    step = float((colors.max(axis=0) - origin).max()) / (_NODES - 1) or 1.0
-    moments = _moments((colors - origin) / step, targets, weights)
-    nodes = np.indices((_NODES,) * 3).reshape(3, -1).T
-    basis = np.column_stack([np.ones(len(nodes)), nodes])
-
-    total = moments.sum(axis=0)
-    affine = np.linalg.lstsq(total[:, :4], total[:, 4:], rcond=1e-12)[0]
-    moments[:, :, 4:] -= moments[:, :, :4] @ affine  # now the moments of what it leaves over
-
-    checkpoint()
-    lattice = moments.reshape(_NODES, _NODES, _NODES, 4, 7)
-    window = min(_WINDOW / step, _WIDEST_WINDOW)
-    local = ndimage.gaussian_filter(lattice, window, mode="constant", axes=(0, 1, 2))
-    local = local.reshape(moments.shape)
-    reached = local[:, 0, 0] > 0
-    local = local[reached] / local[reached, :1, :1]
-    corrections = np.linalg.solve(local[..., :4] + np.diag([0, *[_RIDGE] * 3]), local[..., 4:])
-
-    table = basis @ affine
-    table[reached] += np.einsum("ni,nij->nj", basis[reached], corrections)
-    return ColorMap(origin, step, np.ascontiguousarray(table.T).reshape(3, *(_NODES,) * 3))
-
-
-def _moments(positions: Floats, targets: Floats, weights: Floats) -> Floats:
-    """The normal equations of a linear fit to the colours nearest each node.
-
-    Each node has a (4, 7) sum of weight * outer((1, position), (1, position, target)).
-    """
-    moments = np.empty((_NODES**3, 4, 7))
-    nearest = np.ravel_multi_index(tuple(np.rint(positions).astype(int).T), (_NODES,) * 3)
-    terms = [1.0, *positions.T, *targets.T]
-    for row in range(4):
-        weighted = weights * terms[row]
-        for column, term in enumerate(terms):
-            checkpoint()
-            moments[:, row, column] = np.bincount(nearest, weighted * term, len(moments))
-    return moments
+def _write_whole(path: str | os.PathLike[str], data: bytes) -> None:
+    """Write a file so that a failure leaves what was there before."""
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or device cannot be replaced
+        Path(path).write_bytes(data)
+        return
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{uuid.uuid4().hex}.cube")
+    try:
+        draft.write_bytes(data)
+        if target.exists():
+            target.open("ab").close()  # a read-only file is refused, not replaced
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

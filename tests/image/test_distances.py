@@ -163,7 +163,7 @@ def test_merging_is_exact_across_blocks_and_hash_clashes(monkeypatch, hashes_cla
         (np.zeros((2, 3, 8, 8)), "has shape"),
         (np.zeros((8, 8, 8)), "has shape"),
         (np.zeros((8, 8, 4)), "fully transparent"),
-        (np.ma.masked_equal(np.eye(6), 1), "masked"),
+        (np.ma.masked_all((6, 6)), "only masked"),
     ],
 )
 def test_bad_images_are_refused(image, message):

@@ -9,10 +9,11 @@ from PIL import Image
 from skimage import color, data
 
 from rms_ot.image import _smoothing, color_distance, transfer_colors
-from rms_ot.image._transfer import fit_color_map
+from rms_ot.image.luts.fit import fit_color_map
 
 SOURCE = data.astronaut()[::16, ::14]
 REFERENCE = data.coffee()[::14, ::18]
+SKY = np.linspace([90, 140, 220], [150, 190, 245], 512).round().astype(np.uint8)[None]
 
 
 @pytest.mark.parametrize("space", ["lab", "rgb", "ab"])
@@ -29,8 +30,31 @@ def test_the_chroma_plane_keeps_lightness():
     assert np.abs(color.rgb2lab(result) - color.rgb2lab(muted))[..., 0].mean() < 0.3
 
 
-def test_an_image_in_its_own_palette_is_unchanged():
-    np.testing.assert_array_equal(transfer_colors(SOURCE, SOURCE[::-1]), SOURCE)
+@pytest.mark.parametrize(
+    "reference", [np.uint8([[[0, 0, 255]]]), np.uint8([[[255, 255, 0]]]), REFERENCE]
+)
+def test_colours_beyond_the_gamut_lose_chroma_and_not_lightness(reference):
+    result = transfer_colors(SOURCE, reference, "ab")
+    assert np.abs(color.rgb2lab(result) - color.rgb2lab(SOURCE))[..., 0].max() < 1
+    ends = np.uint8([[0, 255]])
+    np.testing.assert_array_equal(transfer_colors(ends, reference, "ab"), np.dstack([ends] * 3))
+
+
+@pytest.mark.parametrize("space", ["lab", "ab"])
+@pytest.mark.parametrize("image", [SOURCE, SKY])
+def test_an_image_in_its_own_palette_is_unchanged(image, space):
+    np.testing.assert_array_equal(transfer_colors(image, image[:, ::-1], space), image)
+
+
+def test_the_rounding_of_a_sky_does_not_become_stripes():
+    result = transfer_colors(SKY, data.coffee()[::4, ::4]).astype(int)
+    assert np.abs(np.diff(result, axis=1)).max() <= 12
+    assert np.ptp(result, axis=1).min() > 128
+
+
+def test_a_faint_deep_source_still_gets_the_palette():
+    result = transfer_colors(SOURCE * np.uint16(4), REFERENCE)
+    assert color_distance(result, REFERENCE) < color_distance(SOURCE, REFERENCE) / 4
 
 
 def test_a_shift_of_colours_is_recovered():

@@ -1,0 +1,142 @@
+"""Coarse colours, counted over any number of images in bounded memory."""
+
+import itertools
+import numbers
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from rms_ot._arrays import Floats, is_tensor, read_only
+from rms_ot.image._depths import Samples
+from rms_ot.image._formats import image_files
+from rms_ot.image._picture import ImageLike, Picture, is_one_image, read
+from rms_ot.image._spaces import blocks, to_space, to_unit
+from rms_ot.runtime.jit import kernel
+from rms_ot.runtime.limits import core_count
+from rms_ot.runtime.parallel import checkpoint, one_crew, run_all
+
+_OPAQUE = np.empty(0)
+
+
+class Histogram:
+    """Pixels binned by the top bits of each channel. A bin stands for its pixels' mean colour."""
+
+    def __init__(self, bits: int) -> None:
+        if isinstance(bits, bool) or not isinstance(bits, numbers.Integral) or not 1 <= bits <= 8:
+            raise ValueError(f"bits must be a whole number from 1 to 8, not {bits!r}")
+        self._bits = int(bits)
+        self._rows = np.zeros(8**self._bits, np.int32)  # each bin's row of sums; 0 if it has none
+        self._sums = np.zeros((1, 4))  # of weight times red, green and blue levels, and of weight
+        self._used = 1
+
+    def add(self, picture: Picture) -> None:
+        """Count a picture's pixels, each by its alpha."""
+        pixels = picture.colors.reshape(-1, picture.colors.shape[2])
+        alpha = None if picture.alpha is None else picture.alpha.reshape(-1)
+        for block in blocks(len(pixels)):
+            checkpoint()
+            levels = pixels[block] if pixels.dtype == np.uint8 else 255 * to_unit(pixels[block])
+            levels = read_only(np.ascontiguousarray(levels))
+            weights = _OPAQUE if alpha is None else to_unit(alpha[block])
+            self._reserve(len(levels))
+            self._used = _count(levels, weights, self._bits, self._rows, self._sums, self._used)
+
+    def is_empty(self) -> bool:
+        """Whether no visible pixel was counted."""
+        return self._used == 1
+
+    def cloud(self, space: str) -> tuple[Floats, Floats]:
+        """The bins' colours in ``space``, and their shares of the weight."""
+        sums = self._sums[self._rows[self._rows > 0]]
+        weights = sums[:, 3]
+        colors = np.minimum(sums[:, :3] / weights[:, None] / 255, 1.0)
+        return to_space(colors, space), weights / weights.sum()
+
+    def _reserve(self, pixels: int) -> None:
+        most = len(self._rows) + 1
+        needed = min(self._used + pixels, most)
+        if needed > len(self._sums):
+            self._sums = np.pad(self._sums, [(0, min(2 * needed, most) - len(self._sums)), (0, 0)])
+
+
+@kernel
+def _count(
+    levels: Samples, weights: Floats, bits: int, rows: NDArray[np.int32], sums: Floats, used: int
+) -> int:
+    """Add grey or RGB pixels, from 0 to 255, to their bins; return the rows of sums now used."""
+    stride, dropped = levels.shape[1] // 3, 8 - bits
+    for pixel in range(len(levels)):
+        weight = weights[pixel] if len(weights) else 1.0
+        if weight == 0:
+            continue
+        red, green, blue = levels[pixel, 0], levels[pixel, stride], levels[pixel, 2 * stride]
+        code = (int(red + 0.5) >> dropped << bits) | int(green + 0.5) >> dropped
+        code = (code << bits) | int(blue + 0.5) >> dropped
+        if rows[code] == 0:
+            rows[code] = used
+            used += 1
+        row = rows[code]
+        sums[row, 0] += weight * red
+        sums[row, 1] += weight * green
+        sums[row, 2] += weight * blue
+        sums[row, 3] += weight
+    return used
+
+
+def pool(images: Any, space: str, bits: int) -> tuple[Floats, Floats]:
+    """The coarse colours of all the pixels of a set of images."""
+    histogram, count = Histogram(bits), 0
+    for are_files, group in itertools.groupby(_members(images), lambda named: _is_path(named[0])):
+        # Files are decoded side by side. Any other image may be a buffer that the next one reuses.
+        threads = core_count() if are_files else 1
+        with one_crew():
+            while batch := list(itertools.islice(group, threads)):
+                for picture in run_all(lambda one: read(*one, may_be_hidden=True), batch, threads):
+                    histogram.add(picture)
+                count += len(batch)
+    if count == 0:
+        raise ValueError("images is empty; give at least one image")
+    if histogram.is_empty():
+        raise ValueError("every image is fully transparent, so there are no colours to pool")
+    return histogram.cloud(space)
+
+
+def _is_path(image: ImageLike) -> bool:
+    return isinstance(image, str | os.PathLike)
+
+
+def _members(images: Any) -> Iterator[tuple[ImageLike, str]]:
+    """Each image of a set, with its name for messages."""
+    if _is_path(images) or isinstance(images, Image.Image) or hasattr(images, "ndim"):
+        yield from _unpacked(images, "images")
+    elif isinstance(images, Iterable) or hasattr(images, "__getitem__"):  # as torch's datasets do
+        for index, item in enumerate(images):
+            yield from _unpacked(item, f"images[{index}]")
+    else:
+        kind = type(images).__name__
+        raise TypeError(f"images must be a folder, a batch or an iterable of images, not {kind}")
+
+
+def _unpacked(item: Any, name: str) -> Iterator[tuple[ImageLike, str]]:
+    """The images of a folder or a batch, or else the item itself."""
+    if _is_path(item) and os.path.isdir(item):
+        yield from ((path, name) for path in image_files(item))
+    elif _is_batch(item):
+        yield from ((image, f"{name}[{index}]") for index, image in enumerate(item))
+    elif isinstance(item, tuple | list) and len({np.shape(part) for part in item}) > 1:
+        raise ValueError(
+            f"{name} is a {type(item).__name__} of unlike parts, such as images and labels; "
+            "give the images alone, as in (batch[0] for batch in loader)"
+        )
+    else:
+        yield item, name
+
+
+def _is_batch(item: Any) -> bool:
+    if getattr(item, "ndim", 0) == 3:
+        return not is_one_image(tuple(item.shape), is_tensor(item))
+    return getattr(item, "ndim", 0) == 4 or getattr(item, "dtype", None) == np.dtype(object)

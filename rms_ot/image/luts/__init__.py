@@ -1,0 +1,1 @@
+"""Lookup tables from RGB to RGB: applying one, fitting one, and the .cube format."""
