@@ -1,21 +1,24 @@
 """``dist`` and ``unif``."""
 
+import contextlib
+import math
 from typing import Any
 
 import numpy as np
 
 from rms_ot._problem import SQUARED, Ground
-from rms_ot.pot._delegate import for_pot, pots_own
+from rms_ot.pot._delegate import ask_pot, for_pot, pots_own
 from rms_ot.pot._inputs import read_clouds
 from rms_ot.pot._libraries import NUMPY, SPARSE, TORCH, Library, library_of
 from rms_ot.pot._metrics import ground_of
 from rms_ot.pot._untraced import untraced
-from rms_ot.pot.distances import arrays, foreign
+from rms_ot.pot.distances import arrays, foreign, minkowski
 from rms_ot.pot.lazy.array import LazyArray
 from rms_ot.pot.lazy.recipe import Recipe
 from rms_ot.runtime.warn import warn_caller
 
 _WRAPPING_METRICS = ("minkowski", "cosine", "correlation")  # POT computes them in the points' dtype
+_OWN_POWERS = {"cityblock": 1, "chebyshev": math.inf}  # saying so with p is no mistake
 
 
 def unif(n: int, type_as: Any = None) -> Any:
@@ -49,6 +52,10 @@ def dist(
     ``.max()`` and scaling. Any other use builds the matrix, or raises MemoryError if it cannot fit.
 
     Args:
+        x1, x2: Points, of shapes (n, d) and (m, d). ``x2`` defaults to ``x1``.
+        metric: Any that POT takes.
+        p, w: For "minkowski", the order of the norm, up to ``inf``, and a weight for each axis.
+        backend, nx, use_tensor: As in POT, for the metrics that it computes.
         lazy: True asks for a lazy matrix, which also stays so under ``M ** p``. That needs NumPy or
             torch points, and "sqeuclidean", "euclidean", "cityblock", or "minkowski" with ``p``
             of 1 or 2. False asks for a true array. By default, squared distances in 1 to 3
@@ -60,12 +67,7 @@ def dist(
     """
     if lazy not in (None, True, False):
         raise ValueError(f"lazy must be None, True or False, not {lazy!r}")
-    is_minkowski = isinstance(metric, str) and metric.endswith("minkowski")
-    if w is not None and not is_minkowski and backend != "scipy":
-        warn_caller(
-            f"dist ignores w for the metric {metric!r}, as POT does; scale the coordinates, or "
-            "use metric='minkowski' or backend='scipy'"
-        )
+    _warn_of_ignored(metric, p, w, backend)
     library, x, y = library_of(x1, x2), x1, x1 if x2 is None else x2
     ground = None
     if library is not SPARSE:
@@ -80,12 +82,52 @@ def dist(
             "'sqeuclidean', 'euclidean', 'cityblock', or 'minkowski' with p=1 or p=2 and no w; "
             "for other arrays, solve_sample needs no matrix"
         )
+    precisely: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
+    if library is TORCH:
+        from rms_ot.pot.distances.tensors import widened_under_autocast, without_autocast
+
+        x, y = (widened_under_autocast(x),) * 2 if x is y else map(widened_under_autocast, (x, y))
+        precisely = without_autocast(x)
     if ground is not None:
         return _our_distances(library, x, y, ground, lazy)
     if library is not SPARSE and metric in _WRAPPING_METRICS:
         x, y = foreign.as_floats(x), foreign.as_floats(y)
-    y = None if x2 is None else y
-    return pots_own("dist")(x, y, metric, p, for_pot(w, "w"), backend, nx, use_tensor)
+        if metric == "minkowski" and p > 2 and backend != "scipy" and x.shape[1] != 0:
+            return minkowski.distances(pots_own("get_backend")(x), x, y, p, for_pot(w, "w"))
+    options = {"w": for_pot(w, "w"), "backend": backend, "nx": nx, "use_tensor": use_tensor}
+    with precisely:
+        return ask_pot(dist, x1=x, x2=None if x2 is None else y, metric=metric, p=p, **options)
+
+
+def can_be_lazy(
+    x1: Any,
+    x2: Any = None,
+    metric: Any = "sqeuclidean",
+    p: float = 2,
+    w: Any = None,
+    backend: str = "auto",
+    **others: Any,
+) -> bool:
+    """Private: whether ``dist`` takes ``lazy=True`` with these arguments."""
+    has_ground = backend != "scipy" and ground_of(metric, p, w) is not None
+    has_coordinates = 0 not in getattr(x1, "shape", ())[1:]
+    return has_ground and has_coordinates and library_of(x1, x2) in (NUMPY, TORCH)
+
+
+def _warn_of_ignored(metric: Any, p: Any, w: Any, backend: str) -> None:
+    name = metric if isinstance(metric, str) else ""
+    if name.endswith("minkowski"):
+        return
+    if w is not None and backend != "scipy":
+        warn_caller(
+            f"dist ignores w for the metric {metric!r}, as POT does; scale the coordinates, or "
+            "use metric='minkowski' or backend='scipy'"
+        )
+    if p not in (2, None, _OWN_POWERS.get(name)):
+        warn_caller(
+            f"dist ignores p={p} for the metric {metric!r}, as POT does; use metric='minkowski' "
+            "for the p-norm, or dist(x1, x2, 'euclidean') ** p for a power of the distance"
+        )
 
 
 def _our_distances(library: Library, x: Any, y: Any, ground: Ground, lazy: bool | None) -> Any:

@@ -4,11 +4,10 @@ from typing import Any
 
 from rms_ot._validate import real_array
 from rms_ot.pot._delegate import solve_sparse
-from rms_ot.pot._engine import Answer, checked_options, matrix_costs, run_engine
+from rms_ot.pot._engine import OPTIMAL, Answer, checked_options, matrix_costs, run_engine
 from rms_ot.pot._inputs import CLOUD_NAMES, given, read_clouds
 from rms_ot.pot._libraries import SPARSE, Library, library_of
 from rms_ot.pot._metrics import required_ground
-from rms_ot.pot._stand_ins import OPTIMAL
 from rms_ot.pot._untraced import untraced
 from rms_ot.pot.lazy.recipe import Recipe
 from rms_ot.pot.outputs import output_for

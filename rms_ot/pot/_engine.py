@@ -14,6 +14,8 @@ from rms_ot.pot._libraries import Library
 from rms_ot.pot.lazy.matrix import LazyMatrix
 from rms_ot.pot.lazy.recipe import Recipe
 
+OPTIMAL = 1  # POT's result code
+
 _DEFAULT_METHOD = "multiscale"
 
 
@@ -103,7 +105,7 @@ def run_engine(
 
 
 def _solve_points(problem: Problem, scale: float, options: Options) -> Answer:
-    if problem.ground != SQUARED or problem.x.shape[1] > 3:
+    if problem.ground != SQUARED or problem.x.shape[1] > 2:
         options = options._replace(method=_DEFAULT_METHOD)
     found = solve_points(problem, check_options(*options), options.method)
     u, v = found.potentials

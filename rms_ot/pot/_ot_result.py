@@ -25,6 +25,7 @@ class SampleResult(OTResult):
         )
         self.solver = answer.solver
         self._answer, self._output, self._is_lazy = answer, output, lazy
+        self._has_marginals = not lazy or log is not None  # POT's debiased results always have
 
     def debiased(self, own_a: "SampleResult", own_b: "SampleResult") -> "SampleResult":
         """This result, less half of each cloud's cost to itself."""
@@ -44,7 +45,7 @@ class SampleResult(OTResult):
 
     @property
     def marginals(self) -> Any:
-        return None if self._is_lazy else (self.marginal_a, self.marginal_b)
+        return (self.marginal_a, self.marginal_b) if self._has_marginals else None
 
     @property
     def marginal_a(self) -> Any:
@@ -55,7 +56,7 @@ class SampleResult(OTResult):
         return self._marginal(1)
 
     def _marginal(self, axis: int) -> Any:
-        if self._is_lazy:
+        if not self._has_marginals:
             return None
         plan, shape = self._answer.plan, self._answer.shape
         return self._output.masses(np.bincount(plan[axis], plan.mass, shape[axis]).astype(float))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from rms_ot._solve import METHODS
 from rms_ot._validate import clean_problem, real_array, warn_if_transposed, warn_of_labels
-from rms_ot.pot._delegate import for_pot, pots_own
+from rms_ot.pot._delegate import ask_pot, for_pot, pots_own
 from rms_ot.pot._dist import dist, unif
 from rms_ot.pot._engine import Costs, Options, checked_options, matrix_costs, run_engine
 from rms_ot.pot._inputs import CLOUD_NAMES, given, pot_weights, read_clouds
@@ -67,10 +67,8 @@ def solve_sample(
     is_our_method = method is None or method in METHODS
     options = checked_options(eps, method if method in METHODS else METHODS[0], seed, threads)
     if scaler is not None:
-        from ot.utils import apply_scaler
-
         # POT 0.9.7 would scale the first cloud alone.
-        X_a, X_b = apply_scaler(*_scalable(X_a, X_b, scaler), scaler)
+        X_a, X_b = pots_own("apply_scaler")(*_scalable(X_a, X_b, scaler), scaler)
     if not is_our_method or reg or unbalanced is not None:
         changes = {"method": None if is_our_method else method, "scaler": None}
         return _ask_pot(arguments | changes, X_a, X_b, a, b)
@@ -97,7 +95,7 @@ def _ask_pot(arguments: dict[str, Any], x: Any, y: Any, a: Any, b: Any) -> Any:
     arrays = {name: for_pot(value, name) for name, value in arrays.items()}
     if a is None and b is None and hasattr(x, "shape") and hasattr(y, "shape"):
         warn_if_transposed(x, y, CLOUD_NAMES)
-    result = pots_own("solve_sample")(**arguments | arrays)
+    result = ask_pot(solve_sample, **arguments | arrays)
     result.solver = "pot"
     return result
 
@@ -157,8 +155,7 @@ class _Solver(NamedTuple):
 
     def _halves(self, points: Any, weights: Any) -> tuple[Any, ...]:
         """Two clouds of equal mass, their weights, and the slices that they are."""
-        from ot.utils import split_sample_ratio
-
+        split_sample_ratio = pots_own("split_sample_ratio")
         if given(weights) is None or self.library is NUMPY or not self.library.owns(weights):
             values = unif(len(points)) if given(weights) is None else real_array(weights, "weights")
             weights = output_for(self.library, given(weights), points).vector(values.astype(float))

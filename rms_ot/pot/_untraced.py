@@ -3,7 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -14,9 +14,9 @@ def untraced(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]
 
     @functools.wraps(function)
     def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Value:
-        torch = sys.modules.get("torch")
-        if torch is not None and torch.compiler.is_compiling():
-            return torch.compiler.disable(function)(*arguments, **options)
+        compiler: Any = getattr(sys.modules.get("torch"), "compiler", None)
+        if hasattr(compiler, "is_compiling") and compiler.is_compiling():  # since torch 2.3
+            return compiler.disable(function)(*arguments, **options)
         return function(*arguments, **options)
 
     return call

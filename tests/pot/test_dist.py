@@ -109,3 +109,65 @@ def test_dropped_weights_warn(metric):
 def test_weights_that_count(options):
     w = np.array([1.0, 4.0])
     assert_same(rms_ot.dist(P, Q, w=pd.Series(w), **options), ot.dist(P, Q, w=w, **options), 0.0)
+
+
+@pytest.mark.parametrize("metric", [*METRICS, "cosine"])
+def test_a_dropped_power_warns(metric):
+    with pytest.warns(UserWarning, match="ignores p=3.*minkowski"):
+        found = rms_ot.dist(P, Q, metric, p=3)
+    np.testing.assert_allclose(found, cdist(P, Q, metric), atol=1e-14)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_power_that_agrees_with_the_metric():
+    assert rms_ot.dist([[0, 0]], [[3, 4]], "cityblock", p=1) == 7
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("convert", [np.float32, lambda values: torch.tensor(values).float()])
+@pytest.mark.parametrize("scale", [1e-30, 1e-3, 1e30])
+@pytest.mark.parametrize("p", [3, 20, 150, np.inf])
+@pytest.mark.parametrize("w", [None, [2.0, 0.0, 0.5]])
+def test_high_powers_neither_vanish_nor_overflow(w, p, scale, convert):
+    x, y = clouds(3)
+    y[0] = x[0]
+    weights = w and convert(w)
+    found = rms_ot.dist(convert(scale * x), convert(scale * y), "minkowski", p, weights)
+    expected = scale * cdist(x, y, "minkowski", p=p, w=w)
+    assert as_array(found).dtype == np.float32
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
+def test_gradients_of_high_powers():
+    def distances(x, y, p, w):
+        return rms_ot.dist(x, y, "minkowski", p, w)
+
+    x, y = (points[:3] for points in clouds(2))
+    x, y, p, w = (torch.tensor(v, requires_grad=True) for v in (x, y, np.array(7.0), P[0]))
+    assert torch.autograd.gradcheck(distances, (x, y, p, w))
+    assert all(g.isfinite().all() for g in torch.autograd.grad(distances(x, x, p, w).sum(), (x, p)))
+
+
+def clustered_tensors():
+    rng = np.random.default_rng(0)
+    centres = rng.normal(size=(4, 64)).repeat(25, 0)
+    return torch.tensor(30 * (centres + 0.1 * rng.normal(size=(2, 100, 64)))).float()
+
+
+@pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float16])
+@pytest.mark.parametrize("is_narrow", [False, True])
+@pytest.mark.parametrize(
+    ("metric", "lazy"), [("sqeuclidean", False), ("euclidean", True), ("cosine", False)]
+)
+def test_autocast_costs_no_digits(metric, lazy, is_narrow, dtype):
+    x, y = clustered_tensors().to(dtype if is_narrow else torch.float32)
+    with torch.autocast("cpu", dtype):
+        found = rms_ot.dist(x, y, metric, lazy=lazy).clone()
+    np.testing.assert_allclose(found, cdist(x.double(), y.double(), metric), rtol=1e-3)
+
+
+def test_nor_does_a_lower_precision_of_products(request):
+    x, y = clustered_tensors()
+    request.addfinalizer(lambda: torch.set_float32_matmul_precision("highest"))
+    torch.set_float32_matmul_precision("medium")
+    np.testing.assert_allclose(rms_ot.dist(x, y), cdist(x, y, "sqeuclidean"), rtol=1e-3)

@@ -1,5 +1,7 @@
 """JAX arrays, standing for all that POT's back ends convert."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -89,3 +91,16 @@ def test_narrow_types():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"metric": "euclidean"}, {"metric": "minkowski", "p": 9}], ids=str
+)
+def test_a_wide_cloud_against_itself_can_be_traced(options):
+    x = RNG.random((6, 9))
+    own = partial(rms_ot.dist, **options)
+    found = jax.jit(own)(jnp.asarray(x))
+    np.testing.assert_allclose(found, own(x), rtol=1e-4)
+    tensor = torch.tensor(x, requires_grad=True)
+    slope = jax.jit(jax.grad(lambda points: own(points).sum()))(jnp.asarray(x))
+    np.testing.assert_allclose(slope, torch.autograd.grad(own(tensor).sum(), tensor)[0], atol=1e-4)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import ot
@@ -161,9 +162,9 @@ def test_eps_seed_and_method(method):
     assert rms_ot.emd2([], [], squared(P, Q), **options) == pytest.approx(COST)
 
 
-@pytest.mark.parametrize("options", [{"metric": "euclidean"}, {}])
-def test_the_quadtree_gives_way_where_it_does_not_apply(options):
-    x, y = (P, Q) if options else (np.tile(P, 2), np.tile(Q, 2))
+@pytest.mark.parametrize(("options", "dimension"), [({"metric": "euclidean"}, 2), ({}, 3), ({}, 4)])
+def test_the_quadtree_gives_way_where_it_does_not_apply(options, dimension):
+    x, y = (np.tile(points, 2)[:, :dimension] for points in (P, Q))
     result = rms_ot.solve_sample(x, y, method="quadtree", **options)
     assert (result.solver, result.value) == (
         "multiscale",
@@ -235,3 +236,9 @@ def test_numpy_path_imports_neither_torch_nor_pot():
         "assert not {'torch', 'ot'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("parts", [{}, {"compiler": SimpleNamespace()}])
+def test_beside_an_old_torch(monkeypatch, parts):
+    monkeypatch.setitem(sys.modules, "torch", SimpleNamespace(Tensor=torch.Tensor, **parts))
+    assert rms_ot.emd2([], [], rms_ot.dist([[0, 0]], [[3, 4]])) == 25

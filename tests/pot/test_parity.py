@@ -117,9 +117,14 @@ def test_one_and_three_coordinates(name, dimension):
 
 
 @pytest.mark.parametrize("kind", ["numpy float64", "torch float64"])
-def test_debias(kind):
-    data = make_data(kind)
-    ours, theirs = (o.solve_sample(data.x, data.y, data.a, debias=True) for o in (rms_ot, ot))
+@pytest.mark.parametrize("lazy", [False, True])
+def test_debias(lazy, kind):
+    d = make_data(kind)
+    ours, theirs = (
+        o.solve_sample(d.x, d.y, d.a, d.b, debias=True, lazy=lazy) for o in (rms_ot, ot)
+    )
+    for name in ("marginals", "marginal_a", "marginal_b"):
+        assert_same(getattr(ours, name), getattr(theirs, name), 1e-11)
     assert set(ours.log) == set(theirs.log)
     assert_same(ours.log["res_ab"], theirs.log["res_ab"], 1e-11)
     assert_same([ours.value, ours.plan], [theirs.value, theirs.plan], 1e-11)

@@ -15,7 +15,7 @@ import torch
 from ot.lp import _network_simplex as home
 
 import rms_ot
-from rms_ot.pot import _stand_ins
+from rms_ot.pot.patch import stand_ins
 from tests.pot.support import COST, P, Q, assert_same, assignment_cost, histogram, squared
 
 RNG = np.random.default_rng(2)
@@ -46,7 +46,7 @@ def solves(monkeypatch):
         return solution
 
     for name in ("solve_matrix", "solve_points"):
-        monkeypatch.setattr(_stand_ins, name, partial(counted, getattr(_stand_ins, name)))
+        monkeypatch.setattr(stand_ins, name, partial(counted, getattr(stand_ins, name)))
     return seen
 
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 from rms_ot._problem import SQUARED, Ground
-from rms_ot.pot._delegate import pots_own
 from rms_ot.pot.distances import safe_power, summed_over_axes
 
 _MOST_SUBTRACTED = 8  # coordinates
@@ -23,5 +22,9 @@ def distances(nx: Any, x: Any, y: Any, ground: Ground) -> Any:
         sums = summed_over_axes(axes, is_cityblock)
     else:
         centre = nx.detach(nx.mean(y, axis=0))
-        sums = pots_own("dist")(x - centre, None if is_same else y - centre, nx=nx)
+        x, y = x - centre, y - centre
+        sums = nx.sum(x**2, 1)[:, None] + nx.sum(y**2, 1) - 2 * nx.dot(x, nx.transpose(y))
+        sums = nx.where(sums < 0, 0.0, sums)
+        if is_same:
+            sums = nx.where(nx.eye(len(x)) > 0, 0.0, sums)
     return sums if is_cityblock or ground == SQUARED else safe_power(sums, 0.5, nx.where)

@@ -1,5 +1,7 @@
 """Distances between torch points, on their device and with their gradients."""
 
+import contextlib
+
 import torch
 from torch import Tensor
 from torch._subclasses import FakeTensor
@@ -33,6 +35,27 @@ def is_ordinary(tensor: Tensor) -> bool:
     return has_values(tensor) and not has_tangent(tensor)
 
 
+def is_autocast(points: Tensor) -> bool:
+    """Whether autocast is on for their device."""
+    try:
+        return torch.is_autocast_enabled(points.device.type)
+    except (RuntimeError, TypeError):  # the device has none, or torch is older than 2.4
+        return False
+
+
+def without_autocast(points: Tensor) -> contextlib.AbstractContextManager[object]:
+    """Autocast would round inner products to 16 bits, where distances are lost in the norms."""
+    if is_autocast(points):
+        return torch.autocast(points.device.type, enabled=False)
+    return contextlib.nullcontext()
+
+
+def widened_under_autocast(points: Tensor) -> Tensor:
+    """Autocast makes a model's outputs narrow, and expects a loss to widen them, as torch's do."""
+    is_narrow = points.dtype in (torch.float16, torch.bfloat16)
+    return points.float() if is_narrow and is_autocast(points) else points
+
+
 def result_type(x: Tensor, y: Tensor, ground: Ground) -> torch.dtype:
     """POT's dtype, except that integers are widened and mixed widths promoted."""
     if x.device != y.device:
@@ -58,7 +81,8 @@ def distances(x: Tensor, y: Tensor, ground: Ground, dtype: torch.dtype) -> Tenso
         axes = zip(x.split(1, dim=1), y.unbind(1), strict=True)
         sums = summed_over_axes(axes, ground.metric == "cityblock")
     else:
-        sums = _squares_by_products(x, y)
+        with without_autocast(x):
+            sums = _squares_by_products(x, y)
     if ground == SQUARED or ground.metric == "cityblock":
         return sums.to(dtype)
     return safe_power(sums if sums.is_floating_point() else sums.to(dtype), 0.5, torch.where).to(
@@ -82,7 +106,7 @@ def _squares_by_products(x: Tensor, y: Tensor) -> Tensor:
     centre = sample.select(0, len(sample) // 2).nan_to_num(0.0, 0.0, 0.0)
     x_offsets, y_offsets = x - centre, y - centre
     norms = x_offsets.square().sum(dim=1, keepdim=True) + y_offsets.square().sum(dim=1)
-    squares = norms + (-2 * x_offsets) @ y_offsets.T
+    squares = norms + _product(-2 * x_offsets, y_offsets.T)
     if not has_values(x):
         is_own = torch.eye(*squares.shape, dtype=torch.bool, device=x.device) & (x is y)
         return squares.clamp_min(0).masked_fill(is_own, 0)
@@ -94,3 +118,14 @@ def _squares_by_products(x: Tensor, y: Tensor) -> Tensor:
     exact = torch.cat([(x.detach()[i] - y.detach()[j]).square().sum(dim=1) for i, j in pairs])
     rough = squares[rows, cols]  # keeps supplying the derivatives
     return squares.index_put((rows, cols), exact + (rough - rough.detach()))
+
+
+def _product(left: Tensor, right: Tensor) -> Tensor:
+    """With all the digits of their type, even if the program lets float32 products drop some."""
+    try:
+        is_lossy = torch.get_float32_matmul_precision() != "highest"
+    except RuntimeError:  # it was set for one back end alone
+        is_lossy = True
+    if is_lossy and left.dtype == torch.float32 and left.device.type in ("cpu", "cuda"):
+        return (left.double() @ right.double()).float()
+    return left @ right

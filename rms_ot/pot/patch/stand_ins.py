@@ -1,10 +1,17 @@
 """What a patched POT calls in place of its compiled solvers. Each is given the one it replaces.
 
+Every exact, dense solve in POT ends in one of these functions, which one module looks up at each
+call. Replacing them there reaches all callers, whatever they imported before, and leaves POT's own
+checks, types and gradients alone.
+
 POT has already converted the arguments to float64 and rescaled ``b``. On a tiny problem its own
 solver is done before ours has started, so it goes first, and its answer stands if it is proven.
 """
 
+import functools
+import inspect
 import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -15,13 +22,30 @@ from rms_ot._arrays import Floats
 from rms_ot._problem import MatrixProblem
 from rms_ot._solve import METHODS, check_options, solve_matrix, solve_points
 from rms_ot._validate import clean_matrix, clean_problem, clean_weights
+from rms_ot.pot._engine import OPTIMAL
 from rms_ot.pot._metrics import GROUNDS
 from rms_ot.runtime.jit import kernel
 
-OPTIMAL = 1  # POT's result code
+Replacements = dict[tuple[str, str], Callable[..., Any]]  # by module and name
 
+_HOMES = "ot.lp._network_simplex", "ot.lp"  # since POT 0.9.6, and before
 _TINY_PAIRS = 48 * 48
 _TOLERANCE = 1e-10
+
+
+def replacements() -> Replacements:
+    """The stand-ins for the installed POT, or none if its solvers are not the expected ones."""
+    try:
+        home = next(name for name in _HOMES if hasattr(sys.modules.get(name), "emd_c"))
+        found = vars(sys.modules[home])
+        checks: dict[Callable[..., Any], Callable[[Any], bool]] = {emd_c: _is_like_emd_c}
+        if "emd2_lazy" in found:
+            checks[emd_c_lazy] = _is_like_emd_c_lazy
+        if not all(is_like(found[ours.__name__]) for ours, is_like in checks.items()):
+            return {}
+    except Exception:  # another POT may fail in any way
+        return {}
+    return {(home, ours.__name__): functools.partial(ours, found[ours.__name__]) for ours in checks}
 
 
 def emd_c(
@@ -31,11 +55,10 @@ def emd_c(
     M: Floats,
     max_iter: int,
     numThreads: int,
-    alpha_init: Floats | None = None,
-    beta_init: Floats | None = None,
+    *warm_start: Floats | None,
 ) -> Any:
     """The dense plan, the cost, ``u``, ``v`` and the result code."""
-    arguments = a, b, M, max_iter, numThreads, alpha_init, beta_init
+    arguments = a, b, M, max_iter, numThreads, *warm_start
     if M.size <= _TINY_PAIRS:
         plan, _, u, v, code = answer = original(*arguments)
         if code == OPTIMAL and _is_proven(M, plan, u, v):
@@ -81,6 +104,36 @@ def emd_c_lazy(
     rows, cols, mass = found._entries
     indices = rows.astype(np.uint64), cols.astype(np.uint64)
     return *indices, mass, float(found.cost), *found.potentials, OPTIMAL
+
+
+def _is_like_emd_c(original: Callable[..., Any]) -> bool:
+    """Try it on one point that is sent to two, at the costs 1 and 9."""
+    b, names = np.full(2, 0.5), "a b M max_iter numThreads"
+    if not (_takes(original, names) or _takes(original, f"{names} alpha_init beta_init")):
+        return False
+    plan, *rest = original(np.ones(1), b, np.array([[1.0, 9.0]]), 100, 1)
+    return np.array_equal(plan, [b]) and _is_trials_answer(*rest)
+
+
+def _is_like_emd_c_lazy(original: Callable[..., Any]) -> bool:
+    """The same trial, from points."""
+    if not _takes(original, "a b coords_a coords_b metric max_iter alpha_init beta_init"):
+        return False
+    x, y = np.zeros((1, 1)), np.array([[1.0], [3.0]])
+    rows, cols, mass, *rest = original(np.ones(1), np.full(2, 0.5), x, y, "sqeuclidean", 100)
+    arcs = sorted(zip(rows, cols, mass, strict=True))
+    return arcs == [(0, 0, 0.5), (0, 1, 0.5)] and _is_trials_answer(*rest)
+
+
+def _is_trials_answer(cost: float, u: Floats, v: Floats, code: int) -> bool:
+    return (cost, len(u), len(v), code) == (5.0, 1, 2, OPTIMAL)
+
+
+def _takes(original: Callable[..., Any], names: str) -> bool:
+    """A wrapper that passes on whatever it gets, as a profiler's does, is taken on trust."""
+    theirs = inspect.signature(original).parameters
+    is_wrapper = any(parameter.kind is parameter.VAR_POSITIONAL for parameter in theirs.values())
+    return is_wrapper or list(theirs) == names.split()
 
 
 @kernel

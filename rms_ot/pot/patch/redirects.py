@@ -1,0 +1,66 @@
+"""What the lazy patch puts in place of ``ot.dist``, ``ot.emd2`` and ``ot.solve_sample``.
+
+Only the program's calls go to our drop-ins. POT's own go on to POT's functions: its algorithms
+need the matrices that they ask for, and rely on details such as its warnings.
+"""
+
+import functools
+import sys
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
+
+from rms_ot.pot._delegate import parameters_of, pots_own
+from rms_ot.pot._dist import can_be_lazy, dist
+from rms_ot.pot._emd import emd2
+from rms_ot.pot._sample import solve_sample
+from rms_ot.pot._untraced import untraced
+from rms_ot.pot.patch.stand_ins import Replacements
+
+_PUBLIC_MODULES = "ot", "ot.utils", "ot.lp", "ot.solvers"
+_GO_BETWEENS = "rms_ot.", "torch._dynamo."
+
+
+@functools.wraps(dist)
+def _dist_lazy_if_possible(**arguments: Any) -> Any:
+    return dist(**{"lazy": can_be_lazy(**arguments)} | arguments)
+
+
+def replacements() -> Replacements:
+    """A redirect for each place where a program finds one of the three functions."""
+    found = {}
+    for drop_in in (_dist_lazy_if_possible, emd2, solve_sample):
+        name = drop_in.__name__
+        redirect = _redirect(pots_own(name), drop_in)
+        homes = (module for module in _PUBLIC_MODULES if name in vars(sys.modules[module]))
+        found |= {(module, name): redirect for module in homes}
+    return found
+
+
+@functools.cache  # so that one kept from an earlier patch serves the next
+def _redirect(original: Callable[..., Any], drop_in: Callable[..., Any]) -> Callable[..., Any]:
+    """It takes its arguments in the order of the installed POT, which may not be the drop-in's."""
+    name, order, known = original.__name__, list(parameters_of(original)), parameters_of(drop_in)
+
+    @untraced
+    @functools.wraps(original)
+    def redirect(*arguments: Any, **options: Any) -> Any:
+        named = dict(zip(order, arguments, strict=False)) | options
+        is_understood = len(named) == len(arguments) + len(options) and named.keys() <= known.keys()
+        is_in_place = vars(sys.modules["ot"]).get(name) is not original
+        if is_understood and is_in_place and not _is_called_by_pot():
+            return drop_in(**named)
+        return original(*arguments, **options)
+
+    redirect.__module__ = "ot"  # where pickle finds it, and an unpatched worker finds POT's
+    return redirect
+
+
+def _is_called_by_pot() -> bool:
+    frame: FrameType | None = sys._getframe()
+    while frame is not None:
+        module = str(frame.f_globals.get("__name__"))
+        if not module.startswith(_GO_BETWEENS):
+            return module.startswith("ot.")
+        frame = frame.f_back
+    return False
