@@ -1,1 +1,5 @@
-"""Private: compilation, vector lanes, accurate sums, threads and size limits."""
+"""Private: kernels and how they come to run, accurate sums, threads and the host's limits.
+
+``jit`` marks kernels. ``store`` keeps and loads their machine code, and knows nothing of Numba.
+``compiler`` makes that code, and is imported only when the store lacks it.
+"""

@@ -1,76 +1,72 @@
-"""How kernels are compiled.
+"""Marking the functions that run as machine code.
 
-``kernel`` marks a function that Python calls, and ``step`` one that only compiled code calls.
-Neither may allocate: without Numba's runtime there is no reference counting in the hot loops,
-and compiling is quicker.
+``kernel`` marks one that Python calls, and ``step`` one that only compiled code calls. Neither may
+allocate, so their code needs nothing of Numba to run.
 """
 
-import contextlib
-import functools
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba import types
 
-from rms_ot.runtime.cache import distinguish, keep_on_disk
+from rms_ot.runtime.steps import Instruction, Step
+from rms_ot.runtime.store.forms import Entry, Form, form_of
+from rms_ot.runtime.store.lock import lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # An int64 from a 32-bit field, or of a ``np.uint64`` index (which skips the test for negatives).
 signed = cast(Callable[[Any], int], np.int64)
 
-_OPTIONS = {
-    "_nrt": False,
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": False,
-    "no_cfunc_wrapper": True,
-}
+
+class Kernel(Step):
+    """A step with an entry for each form of its arguments that has been met."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self.entries: dict[Form, Entry] = {}
+        self._ready: tuple[Entry, ...] = ()  # replaced whole, as other threads may be reading it
+
+    def __call__(self, *arguments: Any) -> Any:
+        for entry in self._ready:
+            result = entry(arguments)
+            if result is not NotImplemented:
+                return result
+        return self._first_call(arguments)
+
+    def _first_call(self, arguments: tuple[Any, ...]) -> Any:
+        form = form_of(arguments, self.name)
+        with lock:
+            from rms_ot.runtime import supply  # imports llvmlite
+
+            if form not in self.entries:
+                self.entries[form] = supply.entry_for(self, form)
+            self._ready = tuple(self.entries.values())
+        result = self.entries[form](arguments)
+        if result is NotImplemented:
+            raise TypeError(f"{self.name} refused arguments of its own form")
+        return result
 
 
 def kernel(function: Function) -> Function:
-    """Compile lazily, release the GIL and cache on disk. The function must not allocate."""
-    dispatcher = _dispatcher(function)
-    keep_on_disk(dispatcher)
-    return cast(Function, dispatcher)
+    """Run as machine code, without the GIL.
+
+    It takes numbers, None, contiguous arrays and tuples of these, by position. It returns None,
+    numbers or plain tuples of them.
+    """
+    return cast(Function, Kernel(function))
 
 
 def step(function: Function) -> Function:
-    """Compile a part of a kernel. It must not allocate, and Python must never call it."""
-    return _part(function, forceinline=False)
+    """A part of a kernel. Python cannot call it."""
+    return cast(Function, Step(function))
 
 
 def inline_step(function: Function) -> Function:
     """Like ``step``, for a small hot part that must be inlined into its callers."""
-    return _part(function, forceinline=True)
+    return cast(Function, Step(function, is_inlined=True))
 
 
-def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
-    if numba.config.DISABLE_JIT:
-        return functools.wraps(function)(lambda *arguments, **keywords: _refuse_to_interpret())
-    distinguish(function)
-    return numba.njit(**_OPTIONS, **options)(function)
-
-
-def _refuse_to_interpret() -> NoReturn:
-    raise RuntimeError(
-        "rms_ot cannot solve while NUMBA_DISABLE_JIT is set: its kernels use vector instructions "
-        "that exist only in compiled code. Unset the variable for this run."
-    )
-
-
-def _part(function: Function, forceinline: bool) -> Function:
-    dispatcher = _dispatcher(function, no_cpython_wrapper=True, forceinline=forceinline)
-    # Left alone, Numba compiles a step again for every constant and integer width it is given.
-    with contextlib.suppress(AttributeError):
-        resolve = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda given, *rest: resolve(_widened(given), *rest)
-    return cast(Function, dispatcher)
-
-
-def _widened(arguments: Any) -> tuple[Any, ...]:
-    literals = types.IntegerLiteral | types.BooleanLiteral
-    plain = (types.unliteral(kind) if isinstance(kind, literals) else kind for kind in arguments)
-    return tuple(types.int64 if kind == types.int32 else kind for kind in plain)
+def instruction(declaration: Function) -> Function:
+    """Declare an operation whose code is in ``compiler.intrinsics``."""
+    return cast(Function, Instruction(declaration))

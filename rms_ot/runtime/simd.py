@@ -1,26 +1,16 @@
-"""Eight float64 values handled as one, in compiled code only.
+"""Eight float64 values handled as one, and other single instructions. For compiled code only.
 
 LLVM does not vectorise short loops with early exits, which is what a tree search is made of.
-``Lanes`` is its vector type made visible to Numba, so the scans are vector code by construction,
-on any processor. ``+``, ``-``, ``*`` and ``/`` work between lanes and with floats.
+``Lanes`` is its vector type, so the scans are vector code by construction, on any processor.
+``+``, ``-``, ``*`` and ``/`` work between lanes and with floats, and a float stands for eight.
 """
 
-import operator
-from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from rms_ot.runtime.jit import instruction
 
 WIDTH = 8
 Lanes = Any  # for annotations: there is no such value in Python
-
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_BITS = ir.VectorType(ir.IntType(64), WIDTH)
-_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 def padded(count: int) -> int:
@@ -28,254 +18,96 @@ def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
-
-
-_lanes = _LanesType()
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-def _widen(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
-        return value
-    single = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(single, single, _INDICES([0] * WIDTH))
-
-
-def _operand(numba_type: Any) -> Any:
-    return _lanes if numba_type == _lanes else types.float64
-
-
-def _define_operator(function: Callable[..., Any], instruction: str) -> None:
-    @infer_global(function)
-    class Typing(AbstractTemplate):
-        def generic(self, arguments: Any, keywords: Any) -> Any:
-            return _lanes(*map(_operand, arguments)) if _lanes in arguments else None
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        left, right = (_widen(builder, value) for value in values)
-        return getattr(builder, instruction)(left, right, flags=["contract"])
-
-    for operands in ((_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)):
-        lower_builtin(function, *operands)(emit)
-
-
-for _name in ("add", "sub", "mul", "truediv"):
-    _define_operator(getattr(operator, _name), f"f{_name[-3:]}")
-    _define_operator(getattr(operator, f"i{_name}"), f"f{_name[-3:]}")
-
-
-def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    element = ir.FloatType() if array_type.dtype == types.float32 else ir.DoubleType()
-    return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(element, WIDTH).as_pointer())
-
-
-def _call(builder: Any, name: str, vector: Any) -> Any:
-    declared = ir.FunctionType(_VECTOR, [_VECTOR])
-    function = cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.v8f64")
-    return builder.call(function, [vector])
-
-
-def _choose(builder: Any, comparison: str, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
-
-
-def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    for distance in (4, 2, 1):
-        swap = _INDICES([lane ^ distance for lane in range(WIDTH)])
-        vector = combine(vector, builder.shuffle_vector(vector, vector, swap))
-    return builder.extract_element(vector, ir.IntType(32)(0))
-
-
-def _bits(builder: Any, flags: Any) -> Any:
-    return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
-
-
-def _on_lanes(result: Any, emit: Callable[..., Any], *operands: Any) -> Any:
-    """The signature and code of an operation whose operands are lanes, or floats to be widened."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(_widen(builder, value) for value in values))
-
-    return result(*map(_operand, operands)), generate
-
-
-@intrinsic
-def load(typing: Any, array: Any, offset: Any) -> Any:
+@instruction
+def load(array: Any, offset: int) -> Lanes:
     """The eight values from ``offset`` in a contiguous array of floats, counted as if flat."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = builder.load(_address(context, builder, array, *values), align=4)
-        return vector if vector.type == _VECTOR else builder.fpext(vector, _VECTOR)
 
-    return _lanes(array, types.int64), generate
-
-
-@intrinsic
-def store(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
+@instruction
+def store(array: Any, offset: int, lanes: Lanes) -> None:
     """The reverse of ``load``, for float64 arrays."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=8)
-        return context.get_dummy_value()
 
-    return types.none(array, types.int64, _lanes), generate
-
-
-@intrinsic
-def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+@instruction
+def prefetch(array: Any, offset: int) -> None:
     """Start loading an element of a contiguous array into the cache. Any offset is safe."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        word, pointer = ir.IntType(32), cgutils.voidptr_t
-        declared = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
-        address = builder.bitcast(_address(context, builder, array, *values), pointer)
-        builder.call(function, [address, word(0), word(3), word(1)])  # read, keep, data
-        return context.get_dummy_value()
 
-    return types.none(array, types.int64), generate
-
-
-@intrinsic
-def spread(typing: Any, value: Any) -> Any:
+@instruction
+def spread(value: float) -> Lanes:
     """One float in every lane."""
-    return _on_lanes(_lanes, lambda builder, widened: widened, value)
 
 
-@intrinsic
-def shift_up(typing: Any, lanes: Any, first: Any) -> Any:
+@instruction
+def shift_up(lanes: Lanes, first: float) -> Lanes:
     """Move every value up a lane, dropping the last and putting ``first`` in lane 0."""
 
-    def emit(builder: Any, vector: Any, filler: Any) -> Any:
-        return builder.shuffle_vector(vector, filler, _INDICES([WIDTH, *range(WIDTH - 1)]))
 
-    return _on_lanes(_lanes, emit, lanes, first)
-
-
-@intrinsic
-def lesser(typing: Any, left: Any, right: Any) -> Any:
+@instruction
+def lesser(left: Lanes, right: Lanes) -> Lanes:
     """Lane-wise minimum; ``right`` where either is NaN."""
-    return _on_lanes(_lanes, lambda builder, a, b: _choose(builder, "<", a, b), left, right)
 
 
-@intrinsic
-def greater(typing: Any, left: Any, right: Any) -> Any:
+@instruction
+def greater(left: Lanes, right: Lanes) -> Lanes:
     """Lane-wise maximum; ``right`` where either is NaN."""
-    return _on_lanes(_lanes, lambda builder, a, b: _choose(builder, ">", a, b), left, right)
 
 
-@intrinsic
-def magnitude(typing: Any, lanes: Any) -> Any:
+@instruction
+def magnitude(lanes: Lanes) -> Lanes:
     """Lane-wise absolute value."""
-    return _on_lanes(_lanes, lambda builder, vector: _call(builder, "fabs", vector), lanes)
 
 
-@intrinsic
-def root(typing: Any, lanes: Any) -> Any:
+@instruction
+def root(lanes: Lanes) -> Lanes:
     """Lane-wise square root."""
-    return _on_lanes(_lanes, lambda builder, vector: _call(builder, "sqrt", vector), lanes)
 
 
-@intrinsic
-def shift_bits(typing: Any, lanes: Any, left: Any, right: Any, tag: Any) -> Any:
+@instruction
+def shift_bits(lanes: Lanes, left: int, right: int, tag: float) -> Lanes:
     """Shift each value's 64 bits left and then right, and set those of the float ``tag``."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits, left, right, tag = (
-            builder.bitcast(_widen(builder, builder.bitcast(value, ir.DoubleType())), _BITS)
-            if value.type != _VECTOR
-            else builder.bitcast(value, _BITS)
-            for value in values
-        )
-        moved = builder.lshr(builder.shl(bits, left), right)
-        return builder.bitcast(builder.or_(moved, tag), _VECTOR)
 
-    return _lanes(_lanes, types.int64, types.int64, types.float64), generate
-
-
-@intrinsic
-def where_below(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+@instruction
+def where_below(left: Lanes, right: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
     """``then`` in the lanes where ``left < right``, and ``otherwise`` in the rest."""
 
-    def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", a, b), yes, no)
 
-    return _on_lanes(_lanes, emit, left, right, then, otherwise)
-
-
-@intrinsic
-def below(typing: Any, left: Any, right: Any) -> Any:
+@instruction
+def below(left: Lanes, right: Lanes) -> Any:
     """A bit mask of the lanes where ``left < right``."""
 
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        return _bits(builder, builder.fcmp_ordered("<", a, b))
 
-    return _on_lanes(types.int64, emit, left, right)
-
-
-@intrinsic
-def equal(typing: Any, left: Any, right: Any) -> Any:
+@instruction
+def equal(left: Lanes, right: Lanes) -> Any:
     """A bit mask of the lanes where ``left == right``."""
 
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        return _bits(builder, builder.fcmp_ordered("==", a, b))
 
-    return _on_lanes(types.int64, emit, left, right)
-
-
-@intrinsic
-def least(typing: Any, lanes: Any) -> Any:
+@instruction
+def least(lanes: Lanes) -> Any:
     """The smallest of the eight values."""
 
-    def emit(builder: Any, vector: Any) -> Any:
-        return _fold(builder, vector, lambda a, b: _choose(builder, "<", a, b))
 
-    return _on_lanes(types.float64, emit, lanes)
-
-
-@intrinsic
-def greatest(typing: Any, lanes: Any) -> Any:
+@instruction
+def greatest(lanes: Lanes) -> Any:
     """The largest of the eight values."""
 
-    def emit(builder: Any, vector: Any) -> Any:
-        return _fold(builder, vector, lambda a, b: _choose(builder, ">", a, b))
 
-    return _on_lanes(types.float64, emit, lanes)
-
-
-@intrinsic
-def total(typing: Any, lanes: Any) -> Any:
+@instruction
+def total(lanes: Lanes) -> Any:
     """The sum of the eight values."""
-    return _on_lanes(types.float64, lambda builder, v: _fold(builder, v, builder.fadd), lanes)
 
 
-@intrinsic
-def lane_value(typing: Any, lanes: Any, lane: Any) -> Any:
+@instruction
+def lane_value(lanes: Lanes, lane: int) -> Any:
     """One of the eight values."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        slot = cgutils.alloca_once(builder, _VECTOR)
-        builder.store(values[0], slot)
-        floats = builder.bitcast(slot, ir.DoubleType().as_pointer())
-        return builder.load(builder.gep(floats, [values[1]]))
 
-    return types.float64(_lanes, types.int64), generate
-
-
-@intrinsic
-def first_lane(typing: Any, mask: Any) -> Any:
+@instruction
+def first_lane(mask: int) -> Any:
     """The lowest lane in a mask that is not empty."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], cgutils.true_bit)
 
-    return types.int64(types.int64), generate
+@instruction
+def leading_zeros(bits: int) -> Any:
+    """How many of an integer's 64 bits lie above its highest set one."""

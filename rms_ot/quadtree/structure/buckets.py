@@ -8,12 +8,12 @@ bucket is spread over the tiers below when its turn comes. Each bucket is a ring
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from rms_ot._arrays import Ints
 from rms_ot.quadtree.records import Records
 from rms_ot.quadtree.rings import join_ring, leave_ring
 from rms_ot.runtime.jit import inline_step, signed, step
+from rms_ot.runtime.simd import first_lane, leading_zeros
 
 _ENTRY = np.dtype([("key", "i8"), ("next", "i4"), ("previous", "i4")])
 _BITS, _BASE, _TIERS = 6, 64, 11
@@ -62,7 +62,7 @@ def advance(buckets: Buckets) -> bool:
         if state[tier] == 0:
             tier += 1
             continue
-        bucket = _BASE * tier + trailing_zeros(state[tier])
+        bucket = _BASE * tier + first_lane(state[tier])
         state[tier] &= state[tier] - 1
         entry = signed(entries[bucket].next)
         if entry == bucket:

@@ -1,0 +1,40 @@
+"""Running a kernel through Numba's own dispatcher, where the store cannot serve."""
+
+import contextlib
+import functools
+from typing import Any
+
+import numba
+
+from rms_ot.runtime.compiler.interrupts import interrupts_between_passes
+from rms_ot.runtime.compiler.numba_types import OPTIONS, type_steps_by, widened
+from rms_ot.runtime.steps import Step
+from rms_ot.runtime.store.forms import Entry, Form, form_of
+from rms_ot.runtime.store.lock import lock
+
+
+def numba_entry(kernel: Step, form: Form) -> Entry:
+    """An entry that uses only Numba's public interface."""
+    dispatcher = numba.njit(**OPTIONS, nogil=True)(kernel.function)
+
+    def entry(arguments: tuple[Any, ...]) -> Any:
+        if form_of(arguments, kernel.name) != form:
+            return NotImplemented
+        kinds = tuple(map(numba.typeof, arguments))  # finer than a form: some arrays are read-only
+        if kinds not in dispatcher.overloads:
+            with lock, interrupts_between_passes():
+                type_steps_by(lambda step: numba.typeof(_dispatcher_of(step)))
+                dispatcher.compile(kinds)
+        return dispatcher(*arguments)
+
+    return entry
+
+
+@functools.cache
+def _dispatcher_of(step: Step) -> Any:
+    options = {"no_cpython_wrapper": True, "forceinline": step.is_inlined}
+    dispatcher = numba.njit(**OPTIONS, **options)(step.function)
+    with contextlib.suppress(AttributeError):
+        resolve = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda given, *rest: resolve(widened(given), *rest)
+    return dispatcher

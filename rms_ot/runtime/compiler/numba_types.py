@@ -1,0 +1,50 @@
+"""How Numba sees forms, steps and instructions."""
+
+from collections.abc import Callable
+from types import NoneType
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import typeof_impl
+
+from rms_ot.runtime.compiler import intrinsics
+from rms_ot.runtime.steps import Instruction, Step
+from rms_ot.runtime.store.forms import Array, Form, Group
+
+# Without Numba's runtime nothing counts references in hot loops, and nothing can allocate.
+OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+
+_SCALARS = {bool: types.boolean, int: types.int64, float: types.float64, NoneType: types.none}
+
+
+def numba_type(form: Form) -> Any:
+    """The type of an argument."""
+    if isinstance(form, Array):
+        # A record is taken as packed, which is all that the list of forms says of it.
+        dtype = np.lib.format.descr_to_dtype(form.dtype.descr) if form.dtype.names else form.dtype
+        return types.Array(numba.from_dtype(dtype), form.ndim, "C")
+    if isinstance(form, Group):
+        parts = [numba_type(part) for part in form.parts]
+        return types.BaseTuple.from_types(parts, None if form.kind is tuple else form.kind)
+    return _SCALARS[form]
+
+
+def widened(arguments: Any) -> tuple[Any, ...]:
+    """Left alone, Numba compiles a step again for every constant and integer width it is given."""
+    literals = types.IntegerLiteral | types.BooleanLiteral
+    plain = (types.unliteral(kind) if isinstance(kind, literals) else kind for kind in arguments)
+    return tuple(types.int64 if kind == types.int32 else kind for kind in plain)
+
+
+def type_steps_by(type_of: Callable[[Step], Any]) -> None:
+    """Say what type a step has when compiled code names it."""
+    typeof_impl.register(Step)(lambda step, context: type_of(step))
+
+
+@typeof_impl.register(Instruction)
+def _type_of_instruction(instruction: Instruction, context: Any) -> Any:
+    typing = numba.core.registry.cpu_target.typing_context
+    typing.refresh()
+    return typing.resolve_value_type(getattr(intrinsics, instruction.name))

@@ -1,0 +1,107 @@
+"""Finding the code for a kernel's form: in the store, else by compiling it, else through Numba."""
+
+import contextlib
+import functools
+import os
+import sys
+from typing import Any
+
+from rms_ot.runtime.steps import Step
+from rms_ot.runtime.store import files, loader, probe
+from rms_ot.runtime.store.fingerprint import is_faithful
+from rms_ot.runtime.store.forms import Entry, Form
+from rms_ot.runtime.store.names import file_name, stored_code
+from rms_ot.runtime.store.processor import usable_levels
+
+_TRIAL = "from rms_ot.runtime import supply; raise SystemExit(not supply.try_loader())"
+_TRIAL_SECONDS = 600
+
+
+def entry_for(kernel: Step, form: Form) -> Entry:
+    """An entry that runs this form. The caller holds the lock."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        raise RuntimeError(
+            "rms_ot cannot solve while NUMBA_DISABLE_JIT is set: its kernels use vector "
+            "instructions that exist only in compiled code. Unset the variable for this run."
+        )
+    reason = "its loader failed a self-check on this platform"
+    if loader_works():
+        if code := stored_code(kernel, form):
+            with contextlib.suppress(RuntimeError):  # another build of LLVM may not link it
+                return loader.load(code, form)
+        _say("compiling code that the installation lacks; `rms-ot compile` does it all at once")
+        try:
+            return _compile(kernel, form)
+        except Exception as error:
+            reason = f"{kernel.name} could not be built for the store ({type(error).__name__})"
+    _say(f"{reason}, so Numba compiles it in every process")
+    from rms_ot.runtime.compiler.fallback import numba_entry
+
+    return numba_entry(kernel, form)
+
+
+@functools.cache
+def loader_works() -> bool:
+    """Whether loaded code runs rightly here.
+
+    The probe is stored only once it has passed. Until then it runs in a child process, where a
+    crash does no harm.
+    """
+    try:
+        if not loader.objects_are_as_assumed():
+            return False
+        if code := stored_code(probe.PROBE, probe.FORM):
+            return probe.passes(loader.load(code, probe.FORM))
+        return _passes_in_a_child()
+    except Exception:
+        return False
+
+
+def try_loader() -> bool:
+    """Compile the probe and run it in this process, and store it if it passes."""
+    from rms_ot.runtime.compiler.machine_code import compile_form
+
+    level = usable_levels()[0]
+    (code,) = compile_form(probe.PROBE, probe.FORM, [level])
+    if not (loader.objects_are_as_assumed() and probe.passes(loader.load(code, probe.FORM))):
+        return False
+    _keep(probe.PROBE, probe.FORM, code)
+    return True
+
+
+def python_command(code: str, *arguments: str) -> dict[str, Any]:
+    """The keywords for ``subprocess`` that run code in a child which imports as we do."""
+    paths = os.pathsep.join([*map(os.path.abspath, sys.path), files.ROOT])
+    command = [sys.executable, "-P", "-c", code, *arguments]
+    return {"args": command, "env": os.environ | {"PYTHONPATH": paths}}
+
+
+def _passes_in_a_child() -> bool:
+    import subprocess
+
+    if getattr(sys, "frozen", False):  # the executable is the application, not Python
+        return False
+    quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    return subprocess.call(**python_command(_TRIAL), **quiet, timeout=_TRIAL_SECONDS) == 0
+
+
+def _compile(kernel: Step, form: Form) -> Entry:
+    from rms_ot.runtime.compiler.machine_code import compile_form
+
+    (code,) = compile_form(kernel, form, usable_levels()[:1])
+    entry = loader.load(code, form)
+    _keep(kernel, form, code)
+    return entry
+
+
+def _keep(kernel: Step, form: Form, code: bytes) -> None:
+    name = file_name(kernel, form, usable_levels()[0])
+    if name and is_faithful(kernel):
+        files.write(name, code)
+
+
+@functools.cache
+def _say(message: str) -> None:
+    """Once in each process."""
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # no stream, or a closed one
+        sys.stderr.write(f"rms_ot: {message}\n")
