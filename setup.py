@@ -1,5 +1,6 @@
 """The one part of the build that pyproject.toml cannot say: compiling the kernels."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -26,6 +27,8 @@ class BuildKernels(build_py):
         environment.pop("PYTHONSAFEPATH", None)  # the package is imported from the working folder
         if subprocess.call([*command, *levels], cwd=root, env=environment):
             self.warn("not every kernel could be compiled; the rest will be when first used")
+        if self.editable_mode:  # pip does this for a wheel, and Python may be told not to
+            compileall.compile_dir(root / "rms_ot", quiet=2)
 
 
 class WithMachineCode(Distribution):
