@@ -10,6 +10,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from queue import SimpleQueue
+from typing import Any
 
 from rms_ot.runtime import supply
 from rms_ot.runtime.limits import core_count, memory_size
@@ -87,7 +88,7 @@ def _compile(lines: list[str], levels: Sequence[Level], folder: str) -> None:
         batches[json.loads(line)[0].rpartition(".")[0]].append(line)
     count = int(max(1, min(core_count(), len(batches), memory_size() / _BYTES_PER_WORKER)))
     command = supply.python_command(_WORKER, folder, *(level.name for level in levels))
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     workers = [subprocess.Popen(**command, **pipes) for _ in range(count if batches else 0)]
     idle: SimpleQueue[subprocess.Popen[str]] = SimpleQueue()
     for worker in workers:
