@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import duration, print_header, print_machine, print_row
-from rms_ot.cli.readers.points import Choice, read_points
-from rms_ot.cli.readers.table import Layout
+from rms_ot.cli.readers.columns import Choice
+from rms_ot.cli.readers.points import read_points
+from rms_ot.cli.readers.text.rows import Layout
 
 TARGET = 1.5
 REPEATS = 3

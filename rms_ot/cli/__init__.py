@@ -1,5 +1,10 @@
-"""The ``rms-ot`` command. Its arguments and outputs are public; its modules are not."""
+"""The ``rms-ot`` command. Its arguments and outputs are public; its modules are not.
 
+``commands`` has the subcommands, and ``readers`` reads their files. The modules here parse the
+arguments, and print, draw and write the results.
+"""
+
+import importlib
 import os
 import sys
 import warnings
@@ -7,6 +12,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from rms_ot.cli._arguments import UsageError, parse
+from rms_ot.cli._messages import tell
 
 __all__ = ["main"]
 
@@ -18,31 +24,30 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command != "run":
             _print_report(arguments)
             return 0
-        from rms_ot.cli._script import prepare
+        from rms_ot.cli.commands.run import prepare
 
-        script = prepare(arguments.script, arguments.passed_on)
+        script = prepare(arguments.script, arguments.passed_on, arguments.lazy)
     except KeyboardInterrupt:
-        _tell("interrupted")
+        tell("interrupted")
         return 130
     except BrokenPipeError:
         # The reader has left. Without this, Python would complain again as it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except Exception as error:
-        _tell(f"error: {_describe(error)}")
+        tell(f"error: {_describe(error)}")
         return 2 if isinstance(error, UsageError) else 1
     return script()  # outside the handlers above, since its errors and warnings are its own
 
 
 def _print_report(arguments: Namespace) -> None:
-    from rms_ot.cli._commands import COMMANDS
-
+    command = importlib.import_module(f"rms_ot.cli.commands.{arguments.module}")
     # Warnings wait for the end, so that a failure stays one line.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default", UserWarning)
-        report = COMMANDS[arguments.command](arguments)
+        report = command.execute(arguments)
     for warning in caught:
-        _tell(f"warning: {warning.message}")
+        tell(f"warning: {warning.message}")
     encoding = sys.stdout.encoding or "utf-8"
     print(report.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
@@ -55,9 +60,3 @@ def _describe(error: Exception) -> str:
     if isinstance(error, ValueError | OSError):
         return str(error)
     return f"unexpected {type(error).__name__}: {error}"
-
-
-def _tell(message: str) -> None:
-    """Print one line, whatever control characters a file or its name put in the message."""
-    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
-    print(f"rms-ot: {line}", file=sys.stderr)

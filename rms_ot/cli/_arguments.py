@@ -24,63 +24,125 @@ class _Parser(argparse.ArgumentParser):
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Parse the arguments; ``--help`` and ``--version`` print and exit."""
+    words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(
         prog="rms-ot",
         description="The Wasserstein distance between point clouds or images, with a proof.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"rms-ot {__version__}")
-    parser.set_defaults(output=None, plan=None, space=None)
+    parser.set_defaults(output=None, lut=None, plan=None, space=None, shuffles=None)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def add(name: str, summary: str, *inputs: str) -> argparse.ArgumentParser:
+    def add(name: str, summary: str, module: str | None = None) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        for placeholder in inputs:
-            command.add_argument("files", metavar=placeholder, action="append")
-        _add_common_options(command)
-        if inputs:
-            command.add_argument("--plan", metavar="FILE", help="save the plan as SciPy's .npz")
+        command.set_defaults(module=module or name)
         return command
 
-    _add_point_options(add("points", "compare two point files", "A", "B"))
-    _add_space(add("colors", "compare the colours of two images", "A", "B"))
-    spatial = add("spatial", "compare where two images or grids have mass, in pixels", "A", "B")
-    _add_layout_options(spatial)
+    is_run = words[:1] == ["run"]
+    if not is_run:  # a script does not wait for these
+        _add_points(add("points", "compare two point files", "distance"))
+        _add_colors(add("colors", "compare the colours of two images or folders", "distance"))
+        summary = "compare where two images or grids have mass, in pixels"
+        _add_spatial(add("spatial", summary, "distance"))
+        _add_transfer(add("transfer", "give an image the colours of another"))
+        _add_pairwise(add("pairwise", "the matrix of distances between many files, as CSV"))
+        _add_nearest(add("nearest", "find the images or point files nearest to one"))
+    _add_run(add("run", "run a Python script, with POT's exact solvers replaced"))
 
-    transfer = add("transfer", "give an image the colours of another", "SOURCE", "REFERENCE")
-    transfer.add_argument("-o", "--output", metavar="OUT", required=True, help="the new image")
-    transfer.add_argument(
-        "--smooth", action="store_true", help="remove the blotches that a JPEG's blocks can become"
+    if is_run:
+        # argparse must not see the script's arguments: it would drop a "--" among them.
+        end = 2
+        while words[end - 1 : end] == ["--lazy"]:
+            end += 1
+        end += words[end - 1 : end] == ["--"]
+        return parser.parse_args(words[:end], argparse.Namespace(passed_on=words[end:]))
+    arguments = parser.parse_args(words)
+    if getattr(arguments, "files", []).count(STANDARD_INPUT) > 1:
+        raise UsageError("standard input can be read only once; give '-' for one file at most")
+    return arguments
+
+
+def _add_points(command: argparse.ArgumentParser) -> None:
+    _add_pair(command, "A", "B")
+    command.add_argument(
+        "--shuffles",
+        type=_count,
+        metavar="N",
+        help="add the floor, a p-value from N shuffles (99 is usual), and the excess",
     )
-    _add_space(transfer)
+    _add_point_options(command)
 
-    pairwise = add("pairwise", "the matrix of distances between many files, as CSV")
-    pairwise.add_argument("files", metavar="FILES", nargs="+")
-    pairwise.add_argument(
+
+def _add_colors(command: argparse.ArgumentParser) -> None:
+    _add_pair(command, "A", "B")
+    _add_space(command)
+    _add_bits(command)
+
+
+def _add_spatial(command: argparse.ArgumentParser) -> None:
+    _add_pair(command, "A", "B")
+    command.add_argument(
+        "--columns",
+        action="append",
+        metavar="2-9",
+        help="a text grid's columns of mass, or an archive's array; once, or once for each file",
+    )
+    _add_layout_options(command)
+
+
+def _add_transfer(command: argparse.ArgumentParser) -> None:
+    _add_pair(command, "SOURCE", "REFERENCE")
+    add = command.add_argument
+    add("-o", "--output", metavar="OUT", help="the new image")
+    add("--lut", metavar="FILE.cube", help="save the map of colours, for a video editor or ffmpeg")
+    add("--smooth", action="store_true", help="remove the blotches that a JPEG's blocks can become")
+    _add_space(command)
+
+
+def _add_pairwise(command: argparse.ArgumentParser) -> None:
+    command.add_argument("files", metavar="FILES", nargs="+")
+    command.add_argument(
         "-o", "--output", metavar="OUT", help="write the CSV here, and print each pair's proof"
     )
-    pairwise.add_argument(
+    _add_any_kind(command)
+
+
+def _add_nearest(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("files", metavar="QUERY", action="append")
+    add("files", metavar="FILES", nargs="+", action="extend", help="or folders of images")
+    add("-k", "--k", type=_count, help="how many to find (default: 5, or all if there are fewer)")
+    _add_any_kind(command)
+
+
+def _add_run(command: argparse.ArgumentParser) -> None:
+    command.usage = "rms-ot run [-h] [--lazy] SCRIPT [ARGS ...]"
+    command.add_argument(
+        "--lazy",
+        action="store_true",
+        help="also replace POT's dist, emd2 and solve_sample, so that no matrix is made",
+    )
+    command.add_argument("script", metavar="SCRIPT", help="all that follows it is the script's own")
+
+
+def _add_pair(command: argparse.ArgumentParser, *inputs: str) -> None:
+    for placeholder in inputs:
+        command.add_argument("files", metavar=placeholder, action="append")
+    _add_common_options(command)
+    command.add_argument("--plan", metavar="FILE", help="save the plan as SciPy's .npz")
+
+
+def _add_any_kind(command: argparse.ArgumentParser) -> None:
+    _add_common_options(command)
+    command.add_argument(
         "--kind",
         choices=("points", "colors", "spatial"),
         help="what to compare (default: colors for images, else points)",
     )
-    _add_space(pairwise)
-    _add_point_options(pairwise)
-
-    summary = "run a Python script, with POT's exact solvers replaced"
-    usage = "rms-ot run [-h] SCRIPT [ARGS ...]"
-    run = commands.add_parser("run", usage=usage, help=summary, description=summary)
-    run.add_argument("script", metavar="SCRIPT", help="all that follows it is the script's own")
-
-    words = list(sys.argv[1:] if argv is None else argv)
-    if words[:1] == ["run"]:
-        # argparse must not see the script's arguments: it would drop a "--" among them.
-        end = 3 if words[1:2] == ["--"] else 2
-        return parser.parse_args(words[:end], argparse.Namespace(passed_on=words[end:]))
-    arguments = parser.parse_args(words)
-    if arguments.files.count(STANDARD_INPUT) > 1:
-        raise UsageError("standard input can be read only once; give '-' for one file at most")
-    return arguments
+    _add_space(command)
+    _add_bits(command)
+    _add_point_options(command)
 
 
 def _add_common_options(command: argparse.ArgumentParser) -> None:
@@ -110,6 +172,16 @@ def _add_space(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_bits(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--bits",
+        type=int,
+        choices=range(1, 9),
+        metavar="1-8",
+        help="merge colours to so many bits a channel (default: none, or 5 beside a folder)",
+    )
+
+
 def _add_point_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group(
         "point files", "Give --columns and --weights once for all files, or once for each."
@@ -129,6 +201,18 @@ def _add_layout_options(command: argparse.ArgumentParser) -> None:
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
     add("--delimiter", type=_delimiter, help=", ".join(_DELIMITERS) + ", or one character")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add(
+        "--skip-missing",
+        action="store_const",
+        const=True,
+        help="leave out the points, or a grid's cells, that lack a number",
+    )
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
 
 
 def _tolerance(text: str) -> float:

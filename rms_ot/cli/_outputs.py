@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
+from rms_ot.image._formats import image_files
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Sequence[str]) -> None:
@@ -20,6 +21,8 @@ def check_outputs(outputs: Iterable[str | None], inputs: Sequence[str]) -> None:
         for path in inputs:
             if _feeds_input(output) if path == STANDARD_INPUT else _same_file(output, path):
                 raise UsageError(f"will not write {output} over the input {path}")
+            if _is_inside(output, path):
+                raise UsageError(f"will not write {output} over a file of the input {path}")
         if any(_same_file(output, other) for other in accepted):
             raise UsageError(f"{output} is named for two outputs")
         target = Path(os.path.realpath(output))
@@ -59,6 +62,13 @@ def _write(draft: Path, data: bytes, target: Path) -> None:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
+
+
+def _is_inside(path: str, folder: str) -> bool:
+    """Whether a file that exists is, under any name or link, one of a folder's."""
+    if not (os.path.isdir(folder) and os.path.exists(path)):
+        return False
+    return any(_same_file(path, image) for image in image_files(folder))
 
 
 def _feeds_input(path: str) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -17,6 +18,9 @@ from rms_ot.cli._arguments import UsageError
 
 _MOST_MOVES = 1500  # more lines would hide one another
 _MOST_LABELS = 40
+_MOST_DOTS = 3000
+_PANELS_IN_A_ROW = 6
+_PRINCIPAL = ["principal component 1", "principal component 2"]
 
 
 def check_format(path: str) -> None:
@@ -46,7 +50,7 @@ def draw_moves(
         moves = np.random.default_rng(0).choice(moves, _MOST_MOVES, p=shares)
     ends = np.stack([clouds[0].points[plan.row[moves]], clouds[1].points[plan.col[moves]]], axis=1)
     if ends.shape[2] > 3:
-        ends, axes = _principal_plane(ends), ["principal component 1", "principal component 2"]
+        ends, axes = _principal_plane(ends), _PRINCIPAL
     is_line = ends.shape[2] == 1
     if is_line:
         ends = np.dstack([ends, np.broadcast_to([1.0, 0.0], ends.shape[:2])])
@@ -96,9 +100,74 @@ def draw_matrix(distances: Floats, names: Sequence[str]) -> Figure:
     return figure
 
 
+def draw_image_ranking(
+    images: Sequence[Image.Image | None], names: Sequence[str], distances: Sequence[float]
+) -> Figure:
+    """The query, and then its nearest images in order."""
+    figure, panels = _ranking_panels(names, distances, shared=False)
+    for panel, image in zip(panels, images, strict=True):
+        panel.set_axis_off()
+        if image is None:
+            panel.text(0.5, 0.5, "no single picture", ha="center", color="0.5")
+        else:
+            panel.imshow(image.convert("RGBA"))
+            panel.set_anchor("N")
+    return figure
+
+
+def draw_cloud_ranking(
+    clouds: Sequence[Cloud], distances: Sequence[float], axes: Sequence[str]
+) -> Figure:
+    """The query, and then its nearest clouds in order, each over the query in grey.
+
+    One coordinate is shown as a histogram, and more than two by their two principal components.
+    """
+    figure, panels = _ranking_panels([cloud.name for cloud in clouds], distances, shared=True)
+    samples = [_sample(cloud) for cloud in clouds]
+    if len(axes) > 2:
+        ends = np.cumsum([len(sample) for sample in samples])[:-1]
+        samples, axes = np.split(_principal_plane(np.concatenate(samples)), ends), _PRINCIPAL
+    edges = np.histogram_bin_edges(np.concatenate(samples)[:, 0], 30).tolist()
+    for panel, sample in zip(panels, samples, strict=True):
+        for points, color in ((samples[0], "0.75"), (sample, "C0")):
+            if len(axes) == 1:
+                panel.hist(points[:, 0], edges, density=True, color=color, alpha=0.7)
+            else:
+                panel.scatter(*points.T, s=5 if len(points) > 200 else 20, c=color, linewidths=0)
+                panel.set_aspect("equal")
+    figure.supxlabel(_literal(axes[0]), fontsize="medium")
+    figure.supylabel(_literal(axes[1]) if len(axes) > 1 else "density", fontsize="medium")
+    return figure
+
+
+def _ranking_panels(
+    names: Sequence[str], distances: Sequence[float], shared: bool
+) -> tuple[Figure, list[Axes]]:
+    """A titled panel for the query and for each neighbour, in rows of even length."""
+    rows = -(-len(names) // _PANELS_IN_A_ROW)
+    columns = -(-len(names) // rows)
+    figure = Figure(figsize=(2.8 * columns, 3.2 * rows), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, sharex=shared, sharey=shared).flat)
+    ranks = ["query", *(f"{rank}: distance {d:.4g}" for rank, d in enumerate(distances, 1))]
+    for panel, rank, name in zip(panels, ranks, names, strict=False):
+        panel.set_title(f"{rank}\n{_literal(name)}", fontsize=9)
+    for panel in panels[len(names) :]:
+        panel.remove()
+    return figure, panels[: len(names)]
+
+
+def _sample(cloud: Cloud) -> Floats:
+    """The points, or as many as can be seen, drawn by mass."""
+    points: Floats = cloud.points
+    if cloud.weights is None and len(points) <= _MOST_DOTS:
+        return points
+    shares = None if cloud.weights is None else cloud.weights / cloud.weights.sum()
+    return points[np.random.default_rng(0).choice(len(points), _MOST_DOTS, p=shares)]
+
+
 def _principal_plane(ends: Floats) -> Floats:
-    """The (moves, 2, d) ends in the plane along which they spread the most."""
-    points = ends.reshape(-1, ends.shape[2])
+    """The (..., d) points in the plane along which they spread the most."""
+    points = ends.reshape(-1, ends.shape[-1])
     points = points - points.mean(axis=0)
     # Subspace iteration: an SVD of thousands of coordinates would take longer than the solve.
     basis = np.random.default_rng(0).standard_normal((points.shape[1], 8))
@@ -106,7 +175,7 @@ def _principal_plane(ends: Floats) -> Floats:
     for _ in range(8):
         basis = np.linalg.qr(scaled.T @ (scaled @ basis))[0]
     directions = np.linalg.svd(scaled @ basis, full_matrices=False)[2][:2]
-    return (points @ basis @ directions.T).reshape(-1, 2, 2)
+    return (points @ basis @ directions.T).reshape(*ends.shape[:-1], 2)
 
 
 def _format(path: str) -> str:

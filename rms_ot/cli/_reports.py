@@ -12,27 +12,66 @@ from typing import Any
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._many import Bounds, as_distances
+from rms_ot._many import Bounds, Comparison, as_distances
 from rms_ot._problem import SQUARED, Ground
 from rms_ot._result import Transport
+from rms_ot.cli._messages import printable
+from rms_ot.cli.readers.reading import Reading, Readings, counted
 
 _DIGITS = 10
+_MOST_READINGS = 12  # that each get a line
 
 # No spreadsheet takes such a name for a formula, a number, a date or a truth value.
 _PLAIN_NAME = re.compile(r"(\.{0,2}[/\\]|[^\W\d])[^;\t\r\n]*\.[^\W\d]\w*")
 
 
-def as_text(result: Transport, unit: str, ground: Ground = SQUARED) -> str:
-    """One distance with its proof."""
+def as_text(
+    result: Transport,
+    unit: str,
+    ground: Ground = SQUARED,
+    readings: Readings = (),
+    more: Mapping[str, str] | None = None,
+) -> str:
+    """One distance with its proof. Whatever a release adds goes below, and moves no column."""
     costs, cost_name = (max(result.lower_bound, 0.0), result.cost), _cost_name(ground)
-    lines = {
-        distance_name(ground): f"{result.distance:.{_DIGITS}g} {unit}".rstrip(),
-        cost_name: f"{result.cost:.{_DIGITS}g}",
-        "proven interval": f"{_interval(*as_distances(costs, ground.p))} for the distance",
-        "": f"{_interval(*costs)} for the {cost_name} (gap {result.gap:.2g})",
+    lines = [
+        (distance_name(ground), f"{result.distance:.{_DIGITS}g} {unit}".rstrip()),
+        (cost_name, f"{result.cost:.{_DIGITS}g}"),
+        ("proven interval", f"{_interval(*as_distances(costs, ground.p))} for the distance"),
+        ("", f"{_interval(*costs)} for the {cost_name} (gap {result.gap:.2g})"),
+        *(more or {}).items(),
+        *(("read", line) for line in readings_as_lines(readings)),
+    ]
+    return _aligned(lines)
+
+
+def comparison_as_lines(comparison: Comparison, shuffles: int) -> dict[str, str]:
+    """What ``--shuffles`` adds to the text."""
+    spread = f"standard deviation {comparison.floor_std:.2g}"
+    return {
+        "floor": f"{comparison.floor:.4g} between random splits ({spread})",
+        "p-value": f"{comparison.p_value:.3g} from {counted(shuffles, 'shuffle')}",
+        "excess": f"{comparison.excess:.3g}",
     }
-    width = max(map(len, lines))
-    return "\n".join(f"{name:{width}}  {value}" for name, value in lines.items())
+
+
+def comparison_as_record(comparison: Comparison, shuffles: int) -> dict[str, float]:
+    """What it adds to the JSON."""
+    keys = ("floor", "floor_std", "p_value", "excess")
+    return {**{key: getattr(comparison, key) for key in keys}, "shuffles": shuffles}
+
+
+def readings_as_lines(readings: Readings) -> list[str]:
+    """A line for each input. Of many, those that differ only in size share one."""
+    groups: dict[object, list[tuple[str, Reading]]] = {}
+    for index, (name, reading) in enumerate(readings):
+        key = reading.as_text(is_sized=False) if len(readings) > _MOST_READINGS else index
+        groups.setdefault(key, []).append((name, reading))
+    lines = []
+    for (name, reading), *alike in groups.values():
+        others = f" and {len(alike):,} more" if alike else ""
+        lines.append(printable(f"{name}{others}: {reading.as_text(is_sized=not alike)}"))
+    return lines
 
 
 def distance_name(ground: Ground) -> str:
@@ -42,7 +81,10 @@ def distance_name(ground: Ground) -> str:
 
 
 def as_json(
-    result: Transport | Bounds, context: Mapping[str, Any], ground: Ground = SQUARED
+    result: Transport | Bounds,
+    context: Mapping[str, Any],
+    ground: Ground = SQUARED,
+    readings: Readings = (),
 ) -> str:
     """Numbers, or matrices of them. JSON has no infinity, so an unbounded gap is null."""
     record = {
@@ -52,17 +94,43 @@ def as_json(
         "distance_lower_bound": as_distances(result.lower_bound, ground.p).tolist(),
         "gap": np.ma.masked_invalid(result.gap).tolist(),
     }
-    return json.dumps({**record, **context, **ground._asdict()}, allow_nan=False)
+    read = [{"file": name, **reading.as_record()} for name, reading in readings]
+    return json.dumps({**record, **context, **ground._asdict(), "read": read}, allow_nan=False)
 
 
-def pairs_as_text(bounds: Bounds, names: Sequence[str], ground: Ground) -> str:
+def pairs_as_text(bounds: Bounds, names: Sequence[str], ground: Ground, readings: Readings) -> str:
     """A table of every pair with its proof."""
+    pairs = itertools.combinations(range(len(names)), 2)
+    entries = {(i, j): (names[i], names[j]) for i, j in pairs}
+    return _proofs_as_text(("first", "second"), entries, bounds, ground, readings)
+
+
+def ranking_as_text(
+    bounds: Bounds, names: Sequence[str], ground: Ground, readings: Readings
+) -> str:
+    """A table of the nearest inputs, each with its proof."""
+    entries = {rank: (str(rank + 1), name) for rank, name in enumerate(names)}
+    return _proofs_as_text(("rank", "file"), entries, bounds, ground, readings)
+
+
+def _proofs_as_text(
+    titles: tuple[str, str],
+    entries: Mapping[Any, tuple[str, str]],
+    bounds: Bounds,
+    ground: Ground,
+    readings: Readings,
+) -> str:
+    """A row for each index into the bounds, after its two labels."""
     title = "distance" if ground == SQUARED else distance_name(ground)
-    rows = [("first", "second", title, _cost_name(ground), "proven interval of the distance")]
+    rows = [(*titles, title, _cost_name(ground), "proven interval of the distance")]
     lows, highs = as_distances(bounds.lower_bound, ground.p), as_distances(bounds.cost, ground.p)
-    for i, j in itertools.combinations(range(len(names)), 2):
-        distance, cost = (f"{matrix[i, j]:.{_DIGITS}g}" for matrix in (highs, bounds.cost))
-        rows.append((names[i], names[j], distance, cost, _interval(lows[i, j], highs[i, j])))
+    for index, (first, second) in entries.items():
+        distance, cost = (f"{values[index]:.{_DIGITS}g}" for values in (highs, bounds.cost))
+        rows.append((first, second, distance, cost, _interval(lows[index], highs[index])))
+    return "\n".join([_aligned(rows), "", *(f"read {x}" for x in readings_as_lines(readings))])
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 

@@ -1,5 +1,8 @@
 """A folder with two point files and two images, and a way to run the command in it."""
 
+import json
+import shlex
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -26,9 +29,28 @@ def files(tmp_path, monkeypatch):
 @pytest.fixture
 def run(capsys):
     def successfully(line, *more):
-        assert main([*line.split(), *more]) == 0
+        assert main([*shlex.split(line), *more]) == 0
         printed = capsys.readouterr()
         assert printed.err == ""
         return printed.out
 
     return successfully
+
+
+@pytest.fixture
+def record(run):
+    return lambda line: json.loads(run(f"{line} --json"))
+
+
+@pytest.fixture
+def distance(record):
+    return lambda line: record(line)["distance"]
+
+
+@pytest.fixture
+def refusal(capsys):
+    def message(line, status=1):
+        assert main(shlex.split(line)) == status
+        return capsys.readouterr().err
+
+    return message

@@ -1,27 +1,43 @@
-"""Which columns are the coordinates, and which of them answer to each other across files."""
+"""Which columns are the coordinates.
+
+The plain reading is that every column of numbers is one, but for the rows' labels. Columns named
+as a place are taken alone. The user is asked only where that reading is likely wrong.
+"""
 
 import re
-import warnings
+from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rms_ot._arrays import Floats
 from rms_ot.cli.readers import names as _names
-from rms_ot.cli.readers.columns import Columns, label
-from rms_ot.cli.readers.numbers import quoted
-from rms_ot.cli.readers.table import bare_name
+from rms_ot.cli.readers.columns import Columns
+from rms_ot.cli.readers.names import axis_of, bare_name
+from rms_ot.cli.readers.reading import as_ranges, listed
+from rms_ot.cli.readers.text.numbers import is_word
 
-# These names also give the order.
-_ORDERED = (
-    ("x", "y", "z"),
-    ("r", "g", "b"),
-    ("l", "a", "b"),
-    ("x1", "x2", "x3"),
-    ("x", "y"),
-    ("x",),
-)
-_FAMILIES = (["x", "y"], ["x", "y", "z"], ["lat", "lon"], ["b", "g", "r"], ["a", "b"], ["u", "v"])
+# When the coordinates have exactly these names, they are taken in this order.
+_ORDERED = (("x", "y", "z"), ("r", "g", "b"), ("l", "a", "b"), ("x1", "x2", "x3"), ("x", "y"))
+_ROWS_THAT_SHOW_COUNTING = 10  # beside one other column, where a short series is common
+
+
+class Axes(NamedTuple):
+    """The coordinates that a file gives unasked."""
+
+    columns: list[int]
+    aside: dict[int, str]  # columns that are none, and what each holds
+    doubts: Sequence[str] = ()
+    is_evident: bool = False
+
+
+class NoSuchColumnError(ValueError):
+    """An option names a column that this file lacks, though another file may have it."""
+
+    def __init__(self, option: str, cause: str) -> None:
+        super().__init__(f"{option} {cause}")
+        self.option = option
 
 
 def find_columns(keys: str, table: Columns) -> list[int]:
@@ -43,122 +59,197 @@ def find_column(key: str, table: Columns, option: str) -> int:
     """The index of a column given by number, counted from 1, or by name."""
     key, count = key.strip(), len(table.names)
     if key.isdecimal():
-        if not 1 <= int(key) <= count:
-            raise ValueError(f"{option} {key}: the columns are numbered from 1 to {count}")
-        return int(key) - 1
+        if 1 <= int(key) <= count:
+            return int(key) - 1
+        if int(key) > count and table.names.count(key) == 1:  # as a year is
+            return table.names.index(key)
+        raise NoSuchColumnError(option, f"{key}: the columns are numbered from 1 to {count}")
     for simplify in (str, str.casefold, bare_name):
         found = [i for i, name in enumerate(table.names) if simplify(name) == simplify(key)]
         if key and len(found) == 1:
             return found[0]
         if key and found:
             raise ValueError(f"{table.origin}: several columns are named {key!r}; give a number")
-    found = [i for i, name in enumerate(table.names) if _names.axis_of(name) == key.casefold()]
-    if key and len(found) == 1:
-        return found[0]
+    for simplify in (_names.spelling_of, axis_of):
+        found = [
+            i for i, name in enumerate(table.names) if simplify(name) == _names.spelling_of(key)
+        ]
+        if key and len(found) == 1:
+            return found[0]
     if not any(table.names):
-        raise ValueError(f"{option} {key!r}: there is no header, so give numbers, 1 to {count}")
-    raise ValueError(f"{option} {key!r}: {table.origin} names only {listed(table.names)}")
+        cause = f"there is no header, so give numbers, 1 to {count}"
+    else:
+        cause = f"{table.origin} names only {listed([*filter(None, table.names)])}"
+    raise NoSuchColumnError(option, f"{key!r}: {cause}")
 
 
-def listed(names: Sequence[str]) -> str:
-    """Names as a message shows them."""
-    return ", ".join(map(quoted, names[:8])) + (", ..." if len(names) > 8 else "")
-
-
-def evident_axes(table: Columns, columns: list[int]) -> list[int]:
-    """The coordinates among ``columns``, where the file leaves no doubt about them."""
-    if not columns:
+def plain_axes(table: Columns, mass: list[int], are_weights_known: bool, is_xyz: bool) -> Axes:
+    """The coordinates among the columns other than ``mass``, or a question."""
+    aside = {index: kind for index, kind in table.without_numbers().items() if index not in mass}
+    columns = [i for i in range(len(table.names)) if i not in aside and i not in mass]
+    if table.axes is not None:
+        axes = Axes([i for i in table.axes if i not in mass], aside, is_evident=True)
+    elif not any(bare_name(table.names[index]) for index in columns):
+        axes = Axes(columns[:3] if is_xyz else columns, aside, is_evident=is_xyz)
+    else:
+        labels = _row_labels(table, columns)
+        columns = [index for index in columns if index not in labels]
+        named = _named_axes(table, columns)
+        aside |= dict.fromkeys(labels, "row labels")
+        axes = Axes(named or columns, aside, is_evident=bool(named))
+    if not axes.columns:
         raise ValueError("no column is left for the coordinates")
+
+    if not are_weights_known:
+        _ask_about_weights(table, axes, columns)
+    if axes.is_evident or len(columns) == 1:
+        return axes
+    _ask_about_numbering(table, columns)
+    return axes._replace(doubts=_doubts_about_pair(table, columns, are_weights_known))
+
+
+def remedy_for_words(table: Columns, axes: Axes, may_have_header: bool) -> str:
+    """What to add to the error when a coordinate's cell is not a number."""
+    is_unheaded = may_have_header and not any(table.names)
+    if is_unheaded and any(is_word(table.cell(0, index)) for index in axes.columns):
+        return f"; if {table.place(0)} names the columns, give --header"
+    if axes.is_evident:
+        return ""
+    sound = [index for index in axes.columns if len(_numbers_in(table, index))]
+    if not 0 < len(sound) < len(axes.columns):
+        return ""
+    return f"; mend it, or leave the column out with --columns {_keys(table, sound)}"
+
+
+def _row_labels(table: Columns, columns: list[int]) -> list[int]:
+    """The columns that label the rows. One with no name is pandas' or R's if it comes first."""
     names = table.names
-    if table.is_matrix:
-        return columns
-    if not any(bare_name(names[index]) for index in columns) and len(columns) <= 2:
-        if len(columns) == 2 and _numbers_the_rows(table.values(columns)[:, 0], least=10):
-            warnings.warn(
-                f"column {columns[0] + 1} numbers the rows, yet is read as a coordinate; "
-                "choose with --columns",
-                stacklevel=1,
-            )
-        return columns
-
-    # Under a header, a column with no name is pandas' or R's row label if it comes first.
     labels = [i for i in columns if _names.is_label(names[i]) and (names[i] or i == columns[0])]
-    ids = [i for i in columns if _names.is_id(names[i])]
-    kept = [i for i in columns if i not in labels + ids]
-    bare = [bare_name(names[index]) for index in kept]
-    for axes in _ORDERED:
+    if any(axis_of(names[index]) == "col" for index in columns):
+        labels = [index for index in labels if bare_name(names[index]) != "row"]
+    rest = [bare_name(names[index]) for index in columns if index not in labels]
+    if len(rest) < 2 and rest != ["x"]:  # "Vg,Id" is a voltage and a current
+        labels = [index for index in labels if not _has_fractions(table, index)]
+    return labels if len(labels) < len(columns) else []
+
+
+def _named_axes(table: Columns, columns: list[int]) -> list[int] | None:
+    """The columns whose names say that they are the axes of a place or a colour."""
+    bare = [bare_name(table.names[index]) for index in columns]
+    for axes in (*_ORDERED, ("x",)):
         if sorted(bare) == sorted(axes):
-            return [kept[bare.index(axis)] for axis in axes]
-    if all(bare) and not any(_names.is_count(names[index]) for index in kept):
-        if sorted(_names.axis_of(names[index]) for index in kept) in _FAMILIES:
-            return kept
-        if len(kept) == 2 and not _may_count_or_number(table, kept):
-            return kept
-        if len(kept) == 1 and not labels and not any(_has_fractions(table, i) for i in ids):
-            return kept
-    raise ValueError(_question(table, columns))
-
-
-def _may_count_or_number(table: Columns, pair: list[int]) -> bool:
-    """Whether one of two columns could be the other's weights or ids."""
-    if any(_names.is_amount(table.names[index]) for index in pair):
-        return True
-    if any(_names.is_ordinal(table.names[i]) and not _has_fractions(table, i) for i in pair):
-        return True
-    return _numbers_the_rows(table.values(pair)[:, 0], least=3)
-
-
-def _numbers_the_rows(values: Floats, least: int) -> bool:
-    if len(values) < least or values[0] % 1 or values[-1] != values[0] + len(values) - 1:
-        return False
-    return bool((values[1:] == values[:-1] + 1).all())
-
-
-def _has_fractions(table: Columns, index: int) -> bool:
-    try:
-        values = table.values([index])
-    except ValueError:
-        return False
-    return bool((values != np.rint(values)).any())
-
-
-def _question(table: Columns, columns: list[int]) -> str:
-    names, count = [table.names[index] for index in columns], len(table.names)
-    shown = f" ({listed(names)})" if any(names) else ""
-    facts = f"{table.origin} has {count} column{'s' * (count > 1)}{shown}"
-    if len(columns) == count == 3:
-        return (
-            f"{facts}: is one of them z, a weight or an id? Choose "
-            "with --columns 1,2,3, or --columns 1,2 --weights 3, or --columns 2,3"
+            return [columns[bare.index(axis)] for axis in axes]
+    if bare == ["u", "v", "w"]:
+        return columns
+    plane = _find_axes(table, columns, "x", "y", "z") or _find_axes(table, columns, "x", "y")
+    globe = _find_axes(table, columns, "lat", "lon")
+    times = Counter(axis_of(table.names[index]) for index in columns)
+    is_repeated = min(times["x"], times["y"]) > 1 or min(times["lat"], times["lon"]) > 1
+    if (plane and globe) or (is_repeated and not plane and not globe):
+        places = [i for i in columns if axis_of(table.names[i]) in ("x", "y", "lat", "lon")]
+        raise ValueError(
+            f"{table.origin} names more than one place, in {table.label(*places)}; "
+            f"choose one, as in --columns {_keys(table, plane or _first_place(table, places))}"
         )
-    facts += ", and which are coordinates is unclear"
-    if len(columns) == 2:
-        first, second = columns
-        if _names.is_count(names[0]) or _names.is_amount(names[0]):
-            first, second = second, first
-        return (
-            f"{facts}; give --weights {second + 1} if {label(table.names, second)} holds weights, "
-            f"or --columns {second + 1} or --columns {columns[0] + 1},{columns[1] + 1}"
-        )
-    example = f", as in --columns {columns[0] + 1}-{columns[-1] + 1}" if len(columns) > 3 else ""
-    return f"{facts}; choose them with --columns{example}, and any weights with --weights"
+    return plane or globe
 
 
-def matching_order(names: Sequence[str], model: Sequence[str]) -> list[int] | None:
-    """The order that puts ``names`` as in ``model``, if both name the same axes."""
-    for simplify in (str.casefold, bare_name, _names.axis_of):
-        own, wanted = [*map(simplify, names)], [*map(simplify, model)]
-        position = {name: index for index, name in enumerate(own)}
-        if len(position) == len(own) and sorted(own) == sorted(wanted):
-            return [position[name] for name in wanted]
+def _find_axes(table: Columns, columns: list[int], *axes: str) -> list[int] | None:
+    """The one column for each axis: in the axes' order if so named, and else in the file's."""
+    for simplify in (str, bare_name, axis_of):
+        names = [simplify(table.names[index]) for index in columns]
+        if all(names.count(axis) == 1 for axis in axes):
+            found = [columns[names.index(axis)] for axis in axes]
+            return found if axes[0] == "x" and simplify is not axis_of else sorted(found)
     return None
 
 
-def are_crossed(names: Sequence[str], model: Sequence[str]) -> bool:
-    """Whether pairing by position would set an axis against another, though both files have it."""
-    for simplify in (str.casefold, bare_name, _names.direction_of):
-        own, wanted = [*map(simplify, names)], [*map(simplify, model)]
-        shared = {name for name in {*own} & {*wanted} if own.count(name) == wanted.count(name) == 1}
-        if any(own.index(name) != wanted.index(name) for name in shared - {""}):
-            return True
-    return False
+def _first_place(table: Columns, places: list[int]) -> list[int]:
+    first = _names.direction_of(table.names[places[0]])
+    return [places[0], next(i for i in places if _names.direction_of(table.names[i]) != first)]
+
+
+def _ask_about_weights(table: Columns, axes: Axes, columns: list[int]) -> None:
+    """Stop at a column that is named as weights, or is the third of three and holds counts."""
+    names = table.names
+    if len(columns) == 1 or [bare_name(names[index]) for index in columns] == ["u", "v", "w"]:
+        return
+    suspects = [index for index in columns if _names.is_weights(names[index])]
+    is_bare = not axes.is_evident and not any(names[index] for index in columns)
+    if is_bare and len(columns) == 3 and _could_be_weights(_numbers_in(table, columns[2])):
+        raise ValueError(
+            f"{table.origin} has 3 columns: is one of them z, a weight or an id? Choose with "
+            f"--columns {_keys(table, columns)}, or --columns {_keys(table, columns[:2])} "
+            f"--weights {_keys(table, columns[2:])}, or --columns {_keys(table, columns[1:])}"
+        )
+    if suspects:
+        raise ValueError(f"{table.origin}: {_weights_question(table, suspects[0], axes.columns)}")
+
+
+def _weights_question(table: Columns, suspect: int, axes: list[int]) -> str:
+    return (
+        f"it is unclear whether {table.label(suspect)} holds weights; give "
+        f"--weights {_keys(table, [suspect])} if so, or --columns {_keys(table, axes)} if not"
+    )
+
+
+def _ask_about_numbering(table: Columns, columns: list[int]) -> None:
+    """Stop where the first of several columns numbers the rows, and so is no measurement."""
+    if len(columns) > 2 and _numbers_the_rows(table, columns[0], least=3):
+        raise ValueError(
+            f"{table.label(columns[0])} numbers the rows; give --columns "
+            f"{_keys(table, columns[1:])} to leave it out, or --columns {_keys(table, columns)}"
+        )
+
+
+def _doubts_about_pair(table: Columns, columns: list[int], are_weights_known: bool) -> list[str]:
+    """What speaks against two columns being two coordinates, though not enough to stop."""
+    if len(columns) != 2:
+        return []
+    for index in columns:
+        if not are_weights_known and _names.may_be_weights(table.names[index]):
+            return [f"both are read as coordinates, but {_weights_question(table, index, columns)}"]
+    if not _numbers_the_rows(table, columns[0], _ROWS_THAT_SHOW_COUNTING):
+        return []
+    return [
+        f"{table.label(columns[0])} numbers the rows, yet is read as a coordinate; give --columns "
+        f"{_keys(table, columns[1:])} to leave it out, or --columns {_keys(table, columns)}"
+    ]
+
+
+def _keys(table: Columns, columns: list[int]) -> str:
+    """Columns as an option takes them: by name if a shell allows, since files differ in order."""
+    names = [table.names[index] for index in columns]
+    are_plain = all(re.fullmatch(r"[^\W\d][\w.]*", name) for name in names)
+    if are_plain and len(names) <= 4 and all(table.names.count(name) == 1 for name in names):
+        return ",".join(names)
+    numbers = [index + 1 for index in columns]
+    return as_ranges(numbers) if len(numbers) > 3 else ",".join(map(str, numbers))
+
+
+def _numbers_in(table: Columns, index: int) -> Floats:
+    """A column's finite numbers. Its faults are reported once it is chosen."""
+    try:
+        values = table.values([index])[:, 0]
+    except ValueError:
+        return np.empty(0)
+    return values[np.isfinite(values)]
+
+
+def _has_fractions(table: Columns, index: int) -> bool:
+    return bool((_numbers_in(table, index) % 1).any())
+
+
+def _could_be_weights(values: Floats) -> bool:
+    """Whether the numbers are counts, or shares of 1."""
+    if not values.any() or values.min() < 0:
+        return False
+    return not (values % 1).any() or bool(values.max() <= 1 and abs(values.sum() - 1) < 0.01)
+
+
+def _numbers_the_rows(table: Columns, index: int, least: int) -> bool:
+    """Whether a column counts from 0 or 1, as years do not."""
+    values = _numbers_in(table, index)
+    if len(values) < least or values[0] not in (0, 1) or values[-1] != values[0] + len(values) - 1:
+        return False
+    return bool((values[1:] == values[:-1] + 1).all())

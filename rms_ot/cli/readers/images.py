@@ -1,74 +1,61 @@
-"""Reading the command's images, and the grids of numbers that stand for density maps."""
+"""Reading images, as colours or as mass."""
 
 import contextlib
 import io
 import os
-import re
-from collections.abc import Iterator
 
-import numpy as np
+from PIL import Image
 
-from rms_ot._arrays import Floats
-from rms_ot.cli.readers.axes import listed
-from rms_ot.cli.readers.columns import from_text
-from rms_ot.cli.readers.sources import display_name, named_errors, read_bytes, refuse_other_formats
-from rms_ot.cli.readers.table import Layout
-from rms_ot.cli.readers.text import decode
+from rms_ot.cli.readers.grids import is_array, parse_grid
+from rms_ot.cli.readers.reading import PixelReading
+from rms_ot.cli.readers.sources import display_name, named_errors, read_bytes
+from rms_ot.cli.readers.text.rows import Layout
 from rms_ot.image._decode import decode_stream
 from rms_ot.image._formats import UnknownFormatError
-from rms_ot.image._grids import NPY_MAGIC, parse_npy
 from rms_ot.image._picture import Picture, from_samples, read
 
 
-def read_picture(path: str) -> Picture:
-    """Read an image for its colours."""
-    name, data = display_name(path), read_bytes(path)
-    with _decoders_silenced():
-        return from_samples(decode_stream(io.BytesIO(data), name), name)
+def image_format(path: str) -> str:
+    """Pillow's name for the format that a file's extension stands for, or an empty string."""
+    return Image.registered_extensions().get(os.path.splitext(path)[1].lower(), "")
 
 
-def read_density(path: str, layout: Layout) -> Picture:
-    """Read an image, a .npy array or a table of numbers as mass on a grid."""
-    name, data = display_name(path), read_bytes(path)
-    if not data.startswith(NPY_MAGIC):
-        with contextlib.suppress(UnknownFormatError), _decoders_silenced():
-            return from_samples(decode_stream(io.BytesIO(data), name), name, as_mass=True)
-    with named_errors(path):
-        grid = parse_npy(data) if data.startswith(NPY_MAGIC) else parse_grid(data, layout)
-        if grid.dtype.kind not in "buif":
-            raise ValueError(f"the array holds {grid.dtype}, not real numbers")
-    return read(grid, name, as_mass=True)
-
-
-def parse_grid(data: bytes, layout: Layout) -> Floats:
-    """The numbers of a text table, without the labels that pandas and R put around them."""
-    refuse_other_formats(data)
-    table = from_text(decode(data), layout)
-    names = table.names
-    if any(names):
-        if not layout.header and not all(re.fullmatch(r"(V?\d+)?", name) for name in names):
-            raise ValueError(
-                f"{table.origin} names the columns {listed(names)}; give --header if they all "
-                "hold a grid's masses, or use 'rms-ot points' for a list of points"
-            )
-        first = next(index for index, name in enumerate(names) if name)
-    else:
-        first = table.candidates()[0]
-    grid = table.values(list(range(first, len(names))))
-    for row, column in np.argwhere(grid < 0)[:1]:
-        place = table.place(row, first + column)
-        raise ValueError(f"{place}: the mass {grid[row, column]:g} is negative")
-    return grid
-
-
-@contextlib.contextmanager
-def _decoders_silenced() -> Iterator[None]:
-    """Hide what libtiff prints from C about a damaged file; Pillow raises an error as well."""
-    original = os.dup(2)
+def holds_image(path: str) -> bool:
+    """Whether a file's content is an image, or is a damaged one under an image's name."""
+    data = read_bytes(path)
     try:
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(original, 2)
-        os.close(original)
+        decode_stream(io.BytesIO(data), path)
+    except ValueError as error:
+        return not isinstance(error, UnknownFormatError) and bool(image_format(path))
+    return True
+
+
+def read_picture(path: str) -> tuple[Picture, PixelReading]:
+    """Read an image for its colours."""
+    name = display_name(path)
+    picture = from_samples(decode_stream(io.BytesIO(read_bytes(path)), name), name)
+    return picture, _reading(picture)
+
+
+def read_density(path: str, layout: Layout, columns: str | None) -> tuple[Picture, PixelReading]:
+    """Read an image, an array or a table of numbers as mass on a grid."""
+    name, data = display_name(path), read_bytes(path)
+    if not is_array(data):
+        with contextlib.suppress(UnknownFormatError):
+            picture = from_samples(decode_stream(io.BytesIO(data), name), name, as_mass=True)
+            if columns:
+                raise ValueError(f"{name} is an image, with no columns; give --columns '' for it")
+            return picture, _reading(picture)
+    with named_errors(path):
+        grid, reading = parse_grid(data, layout, columns)
+    picture = read(grid, name, as_mass=True)
+    height, width, _ = picture.colors.shape
+    return picture, reading._replace(width=width, height=height)
+
+
+def _reading(picture: Picture) -> PixelReading:
+    height, width, channels = picture.colors.shape
+    format = "a grey image" if channels == 1 else "a colour image"
+    if not picture.is_opaque():
+        format += " whose transparent or masked pixels count less"
+    return PixelReading(format, width, height)

@@ -8,20 +8,27 @@ a header, so those are checked here.
 import importlib
 import io
 import re
-import warnings
+from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot.cli.readers.columns import Columns, from_array, from_text
-from rms_ot.cli.readers.numbers import quoted
-from rms_ot.cli.readers.table import Layout
+from rms_ot.cli.readers.arrays import from_array
+from rms_ot.cli.readers.columns import Columns
+from rms_ot.cli.readers.text.columns import from_text
+from rms_ot.cli.readers.text.numbers import quoted
+from rms_ot.cli.readers.text.rows import Layout
 
 _XYZ = ["x", "y", "z"]
 _RESAVE = "save it again as PLY from a mesh editor, or as CSV"
 _COMMENTS = r"(?:\s|#.*+)*+"
 _NUMBER = r"[ \t]+[-+.\d][-+.\deE]*"
 _NUMBERS = re.compile(rf"({_NUMBER})+[ \t]*")
+_FLOAT = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
+_VERTEX = re.compile(rf"{_FLOAT} {_FLOAT} {_FLOAT}", re.ASCII | re.IGNORECASE)
+# A weight or a colour, which may be NaN as any C library prints it.
+_EXTRA = re.compile(rf"{_FLOAT}|[-+]?nan\(\w*\)", re.IGNORECASE)
 
 _PLY = re.compile(rb"(?:\xef\xbb\xbf)?(?i:ply)\s+(?:comment.*\s+)*format\s+(ascii|binary_\w+)")
 _PLY_BYTES = {"char": 1, "short": 2, "int": 4, "float": 4, "double": 8}
@@ -62,8 +69,9 @@ def from_ply(data: bytes) -> Columns:
         rows = _statements(body.decode("latin-1"))
         _check_count("PLY", "rows", len(rows), sum(count for count, _ in elements.values()))
         _check_widths("PLY", rows[:count], len(properties))
-        body = "\n".join(rows[:count]).encode()
-        properties = [["double", name] for _, name in properties]  # keep every digit
+        places = [[name for _, name in properties].index(axis) for axis in _XYZ]
+        body = "\n".join(_coordinates("PLY", rows[:count], places)).encode()
+        properties = [["double", axis] for axis in _XYZ]  # keep every digit
     else:
         size = count * sum(_ply_bytes(kind) for kind, _ in properties)
         if len(body) < size or (len(elements) == 1 and body[size:].strip()):
@@ -72,7 +80,7 @@ def from_ply(data: bytes) -> Columns:
     header = ["ply", f"format {encoding} 1.0", f"element vertex {count}"]
     header += [f"property {kind} {name}" for kind, name in properties]
     content = "\n".join([*header, "end_header\n"]).encode() + body
-    return from_array(_load("PLY", content, count), _XYZ)
+    return from_array(_load("PLY", content, count), "PLY vertices", _XYZ)
 
 
 def _ply_elements(header: str) -> dict[str, tuple[int, list[list[str]]]]:
@@ -111,8 +119,8 @@ def from_off(text: str) -> Columns:
     count, faces = map(int, sizes.groups())
     _check_count("OFF", "rows", len(rows), count + faces)
     _check_widths("OFF", rows[:count], max(3, len(rows[0].split()) if rows else 0))
-    content = "\n".join(["OFF", f"{count} 0 0", *rows[:count]])
-    return from_array(_load("OFF", content.encode(), count), _XYZ)
+    content = "\n".join(["OFF", f"{count} 0 0", *_coordinates("OFF", rows[:count])])
+    return from_array(_load("OFF", content.encode(), count), "OFF vertices", _XYZ)
 
 
 def is_obj(text: str) -> bool:
@@ -134,18 +142,19 @@ def from_obj(text: str) -> Columns:
             raise ValueError(f"the OBJ file has the unknown statement {quoted(statement)}")
         if keyword == "v":
             # A weight or a colour may follow. Anything else is damage, left for the check below.
-            has_extras = len(words) > 3 and _NUMBERS.fullmatch(statement, 1)
+            has_extras = len(words) > 3 and all(map(_EXTRA.fullmatch, words[3:]))
             rows.append(" ".join(words[:3] if has_extras else words))
     _check_widths("OBJ", rows, 3)
-    vertices = _load("OBJ", "".join(f"v {row}\n" for row in rows).encode(), len(rows))
-    table = from_array(np.pad(vertices, [(0, 0), (1, 0)]), ["v", *_XYZ])
+    content = "".join(f"v {row}\n" for row in _coordinates("OBJ", rows))
+    vertices = _load("OBJ", content.encode(), len(rows))
+    table = from_array(np.pad(vertices, [(0, 0), (1, 0)]), "OBJ vertices", ["v", *_XYZ])
 
     def values(chosen: list[int]) -> Floats:
         if 0 in chosen:
             raise ValueError("column 1 of an OBJ file is the letter v; give --columns x,y,z")
         return table.values(chosen)
 
-    return table._replace(candidates=lambda: [1, 2, 3], values=values)
+    return table._replace(axes=[1, 2, 3], values=values, without_numbers=lambda: {0: ""})
 
 
 def from_pts(text: str) -> Columns | None:
@@ -157,7 +166,7 @@ def from_pts(text: str) -> Columns | None:
     if not _NUMBERS.fullmatch(" " + start[2]):
         return None
     table = from_text(f"{header}\n{text[start.end() :]}", Layout(True, " ", "."))
-    return table._replace(candidates=lambda: [0, 1, 2], is_matrix=True)
+    return table._replace(format="PTS", axes=[0, 1, 2], header_line=None)
 
 
 def _statements(text: str) -> list[str]:
@@ -179,6 +188,15 @@ def _check_widths(kind: str, rows: list[str], width: int) -> None:
             raise ValueError(f"{kind} vertex {number}, {quoted(row)}, is not {width} numbers")
 
 
+def _coordinates(kind: str, rows: list[str], places: Sequence[int] = (0, 1, 2)) -> list[str]:
+    """Each row's x, y and z. Before version 2.3, NumPy would only warn at a damaged one."""
+    vertices = [" ".join(itemgetter(*places)(row.split())) for row in rows]
+    for number, vertex in enumerate(vertices, 1):
+        if not _VERTEX.fullmatch(vertex):
+            raise ValueError(f"the {kind} file has a damaged vertex {number}, {quoted(vertex)}")
+    return vertices
+
+
 def _load(kind: str, content: bytes, count: int) -> Floats:
     if count == 0:
         raise ValueError(f"the {kind} file has no vertices")
@@ -187,9 +205,7 @@ def _load(kind: str, content: bytes, count: int) -> Floats:
     except ImportError:
         raise ValueError(f"reading {kind} needs trimesh: pip install 'rms-ot[mesh]'") from None
     try:
-        # Before version 2.3, NumPy only warns as it gives up on a line at a damaged number.
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.filterwarnings("error", "string or file could not be read")
+        with np.errstate(all="ignore"):
             mesh = getattr(module, f"load_{kind.lower()}")(io.BytesIO(content))
             return np.asarray(mesh["vertices"], np.float64).reshape(count, 3)
     except MemoryError:

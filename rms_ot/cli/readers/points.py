@@ -1,26 +1,25 @@
 """Reading point files."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats
-from rms_ot.cli.readers import axes as _axes
-from rms_ot.cli.readers import meshes as _meshes
-from rms_ot.cli.readers.columns import Columns, from_array, from_text
+from rms_ot.cli.readers import meshes
+from rms_ot.cli.readers.arrays import from_array, from_npz, is_npz, parse_npz
+from rms_ot.cli.readers.axes import Axes, find_column, find_columns, plain_axes, remedy_for_words
+from rms_ot.cli.readers.columns import Choice, Columns
+from rms_ot.cli.readers.names import axis_of
+from rms_ot.cli.readers.reading import TableReading, counted
 from rms_ot.cli.readers.sources import named_errors, plain_path, read_bytes, refuse_other_formats
-from rms_ot.cli.readers.table import Layout
-from rms_ot.cli.readers.text import decode
+from rms_ot.cli.readers.text.columns import from_text
+from rms_ot.cli.readers.text.numbers import NotANumberError
+from rms_ot.cli.readers.text.rows import Layout, decode
+from rms_ot.cli.readers.text.table import SKIP_ROWS
 from rms_ot.image._grids import NPY_MAGIC, parse_npy
-
-
-class Choice(NamedTuple):
-    """The columns that the user asked for, as typed."""
-
-    columns: str | None = None
-    weights: str | None = None
 
 
 class PointFile(NamedTuple):
@@ -28,83 +27,120 @@ class PointFile(NamedTuple):
 
     points: Floats
     weights: Floats | None  # total 1
-    axes: list[str]  # the coordinates' names; empty strings where there are none
+    reading: TableReading
+    is_kept: NDArray[np.bool_] | None  # for each of the file's rows, if some are left out
+
+    @property
+    def axes(self) -> list[str]:
+        """The coordinates' names; empty strings where there are none."""
+        return [column.name for column in self.reading.columns]
 
 
 def read_points(path: str, choice: Choice, layout: Layout) -> PointFile:
-    """Read a point file. Every refusal and warning names the file."""
+    """Read a point file. Every refusal names the file."""
     data = read_bytes(path)
+    is_xyz = Path(path.lower().removesuffix(".gz")).suffix == ".xyz"
     with named_errors(path):
-        return parse_points(data, choice, layout, plain_path(path, data))
+        return parse_points(data, choice, layout, plain_path(path, data), is_xyz)
 
 
-def parse_points(data: bytes, choice: Choice, layout: Layout, path: str | None = None) -> PointFile:
+def parse_points(
+    data: bytes, choice: Choice, layout: Layout, path: str | None = None, is_xyz: bool = False
+) -> PointFile:
     """Read the bytes of a point file. Its content decides the format, whatever its name."""
-    table = _table_in(data, choice, layout, path)
-    mass = [_axes.find_column(choice.weights, table, "--weights")] if choice.weights else []
-    if choice.columns:
-        axes = _axes.find_columns(choice.columns, table)
+    if is_npz(data):
+        table, choice = from_npz(parse_npz(data), choice)
     else:
-        axes = _axes.evident_axes(table, [i for i in table.candidates() if i not in mass])
-    if len({*axes, *mass}) < len(axes + mass):
+        table = _table_in(data, choice, layout, path)
+    mass = [find_column(choice.weights, table, "--weights")] if choice.weights else []
+    if choice.columns:
+        axes = Axes(find_columns(choice.columns, table), {}, is_evident=True)
+    else:
+        axes = plain_axes(table, mass, choice.weights is not None, is_xyz)
+    chosen = axes.columns + mass
+    if len(set(chosen)) < len(chosen):
         raise ValueError("--columns and --weights name one column twice")
 
-    values = table.values(axes + mass)
-    weights = _normalised(values[:, -1], lambda row: table.place(row, mass[0])) if mass else None
-    points = np.ascontiguousarray(values[:, : len(axes)])
-    return PointFile(points, weights, [table.names[index] for index in axes])
+    try:
+        values = table.values(chosen)
+    except NotANumberError as error:
+        remedy = remedy_for_words(table, axes, layout.header is None)
+        raise ValueError(f"{error}{remedy}") from None
+    is_kept = _complete_rows(table, values, chosen, bool(mass), bool(layout.skip_missing))
+    weights = _normalised(table, values[:, -1], mass[0], is_kept) if mass else None
+    points = values[:, : len(axes.columns)]
+    points = np.ascontiguousarray(points if is_kept is None else points[is_kept])
+    return PointFile(points, weights, _reading(table, axes, mass, len(points), is_kept), is_kept)
 
 
 def _table_in(data: bytes, choice: Choice, layout: Layout, path: str | None) -> Columns:
     if data.startswith(NPY_MAGIC):
         return from_array(parse_npy(data))
-    if _meshes.is_ply(data):
-        return _meshes.from_ply(data)
+    if meshes.is_ply(data):
+        return meshes.from_ply(data)
     refuse_other_formats(data)
     text = decode(data)
-    if _meshes.is_off(text):
-        return _meshes.from_off(text)
+    if meshes.is_off(text):
+        return meshes.from_off(text)
     # With vertices alone an OBJ file is a table too, and --columns reads it as one.
-    if _meshes.is_obj(text) and not (choice.columns and _meshes.has_only_vertices(text)):
-        return _meshes.from_obj(text)
-    return _meshes.from_pts(text) or from_text(text, layout, path)
+    if meshes.is_obj(text) and not (choice.columns and meshes.has_only_vertices(text)):
+        return meshes.from_obj(text)
+    return meshes.from_pts(text) or from_text(text, layout, path)
 
 
-def align_axes(files: Sequence[PointFile], paths: Sequence[str]) -> list[PointFile]:
-    """Put each file's coordinates in the order of the first file that names the same axes."""
-    models: dict[tuple[str, ...], str] = {}
-    aligned = []
-    for file, path in zip(files, paths, strict=True):
-        orders = (_axes.matching_order(file.axes, model) for model in models)
-        order = next(filter(None, orders), None)
-        if order and order != sorted(order):
-            file = file._replace(points=file.points[:, order], axes=[file.axes[i] for i in order])
-        for model, other in models.items():
-            if _axes.are_crossed(file.axes, model):
-                crossing = _crossing(other, model, path, file.axes)
-                raise ValueError(f"{crossing}; pair them with one --columns for each file")
-        models.setdefault(tuple(file.axes), path)
-        aligned.append(file)
-    return aligned
+def _complete_rows(
+    table: Columns, values: Floats, chosen: list[int], is_weighted: bool, skips_missing: bool
+) -> NDArray[np.bool_] | None:
+    """Which rows have all their numbers; None if all do. A row of weight 0 need not."""
+    if np.isfinite(values).all():
+        return None
+    excused = np.isnan(values).any(axis=1) & skips_missing
+    if is_weighted:
+        excused |= values[:, -1] == 0
+    table.refuse_flaws(values, chosen, excused[:, None], SKIP_ROWS)
+    is_kept: NDArray[np.bool_] = np.asarray(np.isfinite(values).all(axis=1))
+    if not is_kept.any():
+        raise ValueError(f"no row has a number in each of {table.label(*chosen)}")
+    return is_kept
 
 
-def warn_of_crossed_axes(files: Sequence[PointFile], paths: Sequence[str]) -> None:
-    """Warn if one choice of columns, made for all the files, pairs unlike axes."""
-    for file, path in zip(files[1:], paths[1:], strict=True):
-        if _axes.are_crossed(file.axes, files[0].axes):
-            crossing = _crossing(paths[0], files[0].axes, path, file.axes)
-            warnings.warn(f"{crossing}; they are paired in that order", stacklevel=1)
-
-
-def _crossing(first: str, model: Sequence[str], second: str, names: Sequence[str]) -> str:
-    return f"{first} has {_axes.listed(model)} where {second} has {_axes.listed(names)}"
-
-
-def _normalised(weights: Floats, place: Callable[[int], str]) -> Floats:
-    if weights.min() < 0:
-        row = int(np.argmax(weights < 0))
-        raise ValueError(f"{place(row)}: the weight {weights[row]:g} is negative")
+def _normalised(
+    table: Columns, weights: Floats, column: int, is_kept: NDArray[np.bool_] | None
+) -> Floats:
+    for row in np.flatnonzero((weights < 0) & (True if is_kept is None else is_kept))[:1]:
+        raise ValueError(f"{table.spot(row, column)}: the weight {weights[row]:g} is negative")
+    weights = weights if is_kept is None else weights[is_kept]
     if not weights.any():
         raise ValueError("every weight is 0")
     weights = weights / weights.max()  # first, so that the total cannot overflow
     return weights / weights.sum()
+
+
+def _reading(
+    table: Columns, axes: Axes, mass: list[int], rows: int, is_kept: NDArray[np.bool_] | None
+) -> TableReading:
+    skipped = [*table.skipped]
+    if is_kept is not None:
+        first = table.place(int(np.argmin(is_kept)))
+        skipped.append(f"{counted(len(is_kept) - rows, 'row')} with a missing number, from {first}")
+    unused: dict[str | None, list[int]] = defaultdict(list)
+    for index in sorted(set(range(len(table.names))) - {*axes.columns, *mass}):
+        unused[axes.aside.get(index)].append(index)
+    unused.pop("", None)  # part of the format, as OBJ's "v" is
+    for kind, indices in unused.items():
+        skipped.append(table.label(*indices) + (f", as {kind}" if kind else ""))
+
+    columns = table.chosen(axes.columns)
+    is_geographic = {"lat", "lon"} <= {axis_of(name) for name in {name for _, name in columns}}
+    notes = ["degrees are taken as a plane"] if is_geographic else []
+    return TableReading(
+        format=table.format,
+        rows=rows,
+        header_line=table.header_line,
+        columns=columns,
+        weights=table.chosen(mass)[0] if mass else None,
+        skipped=skipped,
+        notes=notes,
+        doubts=[*table.doubts, *axes.doubts],
+        is_evident=axes.is_evident and not skipped and not notes,
+    )

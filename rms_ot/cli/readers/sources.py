@@ -3,14 +3,15 @@
 import codecs
 import contextlib
 import gzip
+import os
 import re
 import sys
-import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
 from rms_ot.cli._arguments import STANDARD_INPUT
+from rms_ot.runtime.limits import memory_size, require_memory
 
 _TEXT_SUFFIXES = (".csv", ".dat", ".tsv", ".txt", ".xyz")  # NumPy would unpack some others
 
@@ -20,7 +21,7 @@ _UNPACK = "unpack it first, or pipe it to '-'"
 
 # Each signature is long enough that no table starts with it.
 _OTHER_FORMATS = {
-    rb"PK\x03\x04": f"a zip archive, such as .xlsx, .ods, .npz or .pt; {_EXPORT}",
+    rb"PK\x03\x04": f"a zip archive, such as .xlsx, .ods or .pt; {_EXPORT}",
     rb"\xd0\xcf\x11\xe0": f"an Excel workbook; {_EXPORT}",
     rb"PAR1\x15|PAR1.*\0PAR1\Z|PAR1\0": f"Parquet; {_EXPORT}",
     rb"ARROW1\0|FEA1\0": f"Arrow or Feather; {_EXPORT}",
@@ -65,14 +66,19 @@ def read_bytes(path: str) -> bytes:
     """The contents of a file or of standard input, unpacked if they are gzip."""
     if path == STANDARD_INPUT and sys.stdin is None:
         raise ValueError("standard input is closed")
-    data = sys.stdin.buffer.read() if path == STANDARD_INPUT else Path(path).read_bytes()
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    try:
-        return gzip.decompress(data)
-    except (EOFError, OSError, zlib.error) as error:
-        name = display_name(path)
-        raise ValueError(f"{name}: the gzip file is truncated or damaged: {error}") from error
+    with named_errors(path):
+        # Every format is held twice at least: as it is stored, and as numbers.
+        require_memory(2 * _size_of(path), "reading it", "Use a smaller file.")
+        data = sys.stdin.buffer.read() if path == STANDARD_INPUT else Path(path).read_bytes()
+        try:
+            return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+        except (EOFError, OSError, zlib.error) as error:
+            raise ValueError(f"the gzip file is truncated or damaged: {error}") from error
+
+
+def _size_of(path: str) -> int:
+    """The bytes in a file, and 0 for a stream."""
+    return 0 if path == STANDARD_INPUT else os.stat(path).st_size
 
 
 def plain_path(path: str, data: bytes) -> str | None:
@@ -87,15 +93,25 @@ def plain_path(path: str, data: bytes) -> str | None:
 
 @contextlib.contextmanager
 def named_errors(path: str) -> Iterator[None]:
-    """Put the input's name before refusals and warnings."""
-    name = display_name(path)
+    """Put the input's name before refusals, and its size before a lack of memory."""
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with named_memory_errors(path):
             yield
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from error
-    for warning in caught:
-        warnings.warn(f"{name}: {warning.message}", warning.category, stacklevel=1)
+        raise ValueError(f"{display_name(path)}: {error}") from error
+
+
+@contextlib.contextmanager
+def named_memory_errors(path: str) -> Iterator[None]:
+    """Give a lack of memory the input's name and size, and the limit."""
+    try:
+        yield
+    except MemoryError as error:
+        size = f" ({_size_of(path) / 1e6:,.1f} MB)" if _size_of(path) else ""
+        cause = str(error)
+        if " needs about " not in cause:  # an allocation failed, and knows nothing of the limit
+            cause = f"out of memory; this process may use {memory_size() / 1e9:,.2f} GB"
+        raise MemoryError(f"{display_name(path)}{size}: {cause}") from error
 
 
 def refuse_other_formats(data: bytes) -> None:

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rms_ot.cli.readers.points import Choice, parse_points
-from rms_ot.cli.readers.table import Layout
+from rms_ot.cli.readers.columns import Choice
+from rms_ot.cli.readers.points import parse_points
+from rms_ot.cli.readers.text.rows import Layout
 
 POINTS = [[0.5, -1.25], [1234.5, 2.0], [3.0, 0.004]]
 BODY = "0.5,-1.25\n1234.5,2\n3,4e-3\n"
@@ -24,6 +25,12 @@ def parse(content, columns=None, weights=None, **layout):
 def npy(array):
     buffer = io.BytesIO()
     np.save(buffer, array)
+    return buffer.getvalue()
+
+
+def npz(**arrays):
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
 
 
@@ -66,6 +73,13 @@ SAME_POINTS = {
     "labels": "name\tx\ty\nsite 1\t0.5\t-1.25\n#2\t1234.5\t2\nsite 3\t3\t4e-3\n",
     "remarks": "x,y,remarks\n0.5,-1.25,\n1234.5,2,checked twice\n3,4e-3,\n",
     "labels, no header": "a,0.5,-1.25\nb,1234.5,2\nc,3,4e-3\n",
+    "units": "x,y\nm,km/h\n" + BODY,
+    "units in brackets": "x y\n[a] [b]\n" + BODY.replace(",", " "),
+    "dates": "day,u,v\n2024-01-31,0.5,-1.25\n2024-02-01,1234.5,2\n2024-02-02,3,4e-3\n",
+    "R's table": '"u" "v"\n"7" 0.5 -1.25\n"2" 1234.5 2\n"9" 3 4e-3\n',
+    "R's table, unquoted": "u\tv\n1\t0.5\t-1.25\n2\t1234.5\t2\n3\t3\t4e-3\n",
+    "npz": npz(points=POINTS, title="a survey", seed=3),
+    "npz, vectors": npz(y=np.array(POINTS)[:, 1], x=np.array(POINTS)[:, 0]),
     "npy": npy(POINTS),
     "npy, other order": npy(np.asfortranarray(np.array(POINTS, ">f8"))),
     "npy, fields": npy(np.array([(y, x) for x, y in POINTS], [("y", "f8"), ("x", "f8")])),
@@ -80,8 +94,7 @@ def test_the_same_points_however_they_are_saved(name):
 
 REFUSALS = [
     ("1,2,3\n4,5,6\n", "line 1 has 3 columns: is one of them z, a weight or an id"),
-    ("Title\nx,y,w\n1,2,3\n", "line 2 has 3 columns"),
-    ("index,value\n1,2\n", "line 1 has 2 columns .* unclear"),
+    ("Title\nx,y,w\n1,2,3\n", r"line 2: it is unclear whether column 3 \('w'\) holds weights"),
     ("x,weight\n1,2\n", "unclear"),
     ("x,y\n1,2\n\n3,\n5,6\n", r"line 4, column 2 \('y'\): the cell is empty"),
     ("1 2\n3\n5 6\n", "line 2 has 1 cell where others have 2"),
@@ -128,11 +141,15 @@ REFUSALS = [
     (CLEAN + "\0\0", "NUL"),
     (b"PK\x03\x04", "xlsx"),
     (npy(POINTS)[:-3], "truncated"),
-    (npy([[1, np.inf]]), "row 1, column 2: inf"),
+    (npz(a=POINTS)[:-30], "npz file is truncated"),
+    (npz(a=np.array([None])), "pickled"),
+    (npz(a=np.zeros((2, 2, 2))), "'a' has shape"),
+    (npz(format="csr", shape=(2, 2), data=[1.0]), "SciPy sparse"),
+    ("u,v\n5 kg,1\n6 kg,2\n", "line 2, column 1 .* not a number"),
+    (npy([[1, np.inf]]), "row 1, column 2: 'inf'"),
     (npy([[1j, 2]]), "not real numbers"),
     (npy(np.zeros((2, 2, 2))), "shape"),
     (npy(np.zeros((0, 2))), "shape"),
-    ("1,2,3,4,5\n", "5 columns, .* --columns 1-5"),
     ("0,1,2,3,4\n" + "7,0,0,9,1\n" * 3, "line 1 could be column numbers or a point"),
     ("2\nwater\nO 0 0 0\nH 1 0 0\n", "counts the points"),
 ]
@@ -169,6 +186,11 @@ def test_npy_is_never_unpickled(tmp_path):
         ("1,2,3,4,5,6\n", {"columns": "6,2-4,1"}, [[6, 2, 3, 4, 1]]),
         ("a,b,1-2\n7,8,9\n", {"columns": "1-2", "header": True}, [[9]]),
         ("Longitude,n,Latitude\n1,2,3\n", {"columns": "lat,lon"}, [[3, 1]]),
+        (npz(a=[[1, 2]], b=[[3, 4], [5, 6]]), {"columns": "b"}, [[3, 4], [5, 6]]),
+        (npz(a=[[1, 2]], b=[7]), {"columns": "b,a"}, [[7, 1, 2]]),
+        (npz(a=[[1, 2]], w=[7]), {"columns": "2", "weights": "w"}, [[2]]),
+        ("place,2019,2020\nChad,5.5,6.5\n", {"columns": "2020"}, [[6.5]]),
+        ("Sepal.Width,b\n1,2\n", {"columns": "sepal_width"}, [[1]]),
         ("1,2,3\n", {"columns": "3,1"}, [[3, 1]]),
         ("Lon,note,Lat\n1,,2\n3,a b,4\n", {"columns": "lat, lon"}, [[2, 1], [4, 3]]),
         ("h\n1,5\n2\n", {"decimal": ","}, [[1.5], [2]]),
@@ -231,3 +253,27 @@ def test_damage_gives_finite_points_or_a_refusal(content, position, junk):
         assert type(error) is ValueError
     else:
         assert np.isfinite(points).all() and 1 <= points.shape[1] <= 3
+
+
+@pytest.mark.parametrize("row", ["3,", "NA,4", "3,#N/A", "3", "nan,nan"])
+def test_rows_that_lack_a_number_are_skipped_on_request(row):
+    file = parse(f"x,y\n1,2\n{row}\n5,6\n", skip_missing=True)
+    assert file.points.tolist() == [[1, 2], [5, 6]]
+    assert file.reading.skipped == ["1 row with a missing number, from line 3"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("x,y\n1,2\n3,inf\n", "finite"), ("x,y\n1,2\n3,4x\n", "4x"), ("x,y\n1,\n,2\n", "no row")],
+)
+def test_damage_is_not_skipped(content, message):
+    with pytest.raises(ValueError, match=message):
+        parse(content, skip_missing=True)
+
+
+@pytest.mark.parametrize(
+    "content", ["x,y,w\nNA,inf,0\n3,4,2\n", npy([[np.nan, np.inf, 0], [3, 4, 2]])]
+)
+def test_a_row_without_weight_needs_no_coordinates(content):
+    file = parse(content, weights="3")
+    assert (file.points.tolist(), file.weights.tolist()) == ([[3, 4]], [1])

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rms_ot.cli.readers.numbers import is_number
+from rms_ot.cli.readers.text.numbers import is_number
 
 SAMPLE_ROWS = 200  # how much of a file decides its layout
 _CHUNK = 1 << 15  # characters split into lines at a time, so that the lines stay in cache
@@ -28,12 +28,40 @@ _DECLARATION = re.compile(r'"?sep=([,;|\t ])"?[,;\t ]*$', re.IGNORECASE | re.MUL
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|#{2,}[,;\t])")
 
 
+class Layout(NamedTuple):
+    """What the user says about a file. None leaves it to detection."""
+
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    skip_missing: bool | None = None
+    is_grid: bool = False  # the cells are masses, and the rows are not points
+
+
 class Row(NamedTuple):
     """A line that is not blank."""
 
     line: int  # counted from 1
     cells: list[str]
     is_comment: bool
+
+    def trimmed(self) -> list[str]:
+        """The cells, without the empty ones at the end."""
+        end = len(self.cells)
+        while end and not self.cells[end - 1].strip():
+            end -= 1
+        return self.cells[:end]
+
+    def numeric(self) -> frozenset[int]:
+        """The columns in which the row has a number."""
+        return frozenset(index for index, cell in enumerate(self.cells) if is_number(cell))
+
+
+class Shape(NamedTuple):
+    """What a typical data row looks like."""
+
+    width: int
+    numeric: frozenset[int]
 
 
 def decode(data: bytes) -> str:

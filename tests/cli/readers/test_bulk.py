@@ -10,10 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rms_ot.cli.readers import columns as _columns
-from rms_ot.cli.readers.points import Choice, read_points
-from rms_ot.cli.readers.table import Layout
-from tests.cli.test_point_files import REFUSALS, SAME_POINTS, parse
+from rms_ot.cli.readers.columns import Choice
+from rms_ot.cli.readers.points import read_points
+from rms_ot.cli.readers.text import columns as _columns
+from rms_ot.cli.readers.text.rows import Layout
+from tests.cli.readers.test_points import REFUSALS, SAME_POINTS, parse
 
 POINTS = np.random.default_rng(0).normal(size=(3000, 2))
 LONG = {

@@ -1,4 +1,4 @@
-"""Running a script as ``python SCRIPT`` would, with POT patched.
+"""``rms-ot run``: running a script as ``python SCRIPT`` would, with POT patched.
 
 ``runpy`` will not do: it takes ``__main__`` away again when the script's last line has run, while
 threads and exit handlers still need it, and it leaves ``sys.path`` as it was.
@@ -6,23 +6,22 @@ threads and exit handlers still need it, and it leaves ``sys.path`` as it was.
 
 import builtins
 import importlib.util
-import multiprocessing
 import os
 import pkgutil
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.machinery import SourceFileLoader
-from pathlib import Path
+from importlib.machinery import BuiltinImporter, FrozenImporter, PathFinder, SourceFileLoader
 from types import CodeType, ModuleType
 from typing import Any
 
 import rms_ot
 from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
+from rms_ot.cli.commands.patching import Patching
 
 
-def prepare(script: str, arguments: Sequence[str]) -> Callable[[], int]:
-    """Find the script and patch POT. Calling the result runs it, and gives its exit status."""
+def prepare(script: str, arguments: Sequence[str], lazy: bool) -> Callable[[], int]:
+    """Find the script and arrange for the patch. Calling the result runs it, to its exit status."""
     if script == STANDARD_INPUT:
         module, home, get_code = ModuleType("__main__"), "", _compiler(sys.stdin.buffer.read())
         module.__file__ = "<stdin>"
@@ -32,26 +31,31 @@ def prepare(script: str, arguments: Sequence[str]) -> Callable[[], int]:
         module, get_code = _main_from(script)
         home = os.path.dirname(os.path.realpath(script))
 
+    Patching(lazy)
     sys.argv = [script, *arguments]
     if not sys.flags.safe_path:
-        launcher, sys.path[0] = sys.path[0], home
-        if Path(launcher) == Path(rms_ot.__file__).parents[1]:
+        launcher = sys.path.pop(0)
+        if launcher == os.path.dirname(rms_ot.__path__[0]):
             sys.path.append(launcher)  # run from a clone, where workers must find us too
-    elif module.__spec__:
+    if module.__spec__ or not sys.flags.safe_path:
         sys.path.insert(0, home)
-    # Each new process gets a pickled copy of its parent's settings, and passes it on in turn.
-    getattr(multiprocessing.current_process(), "_config", {})["rms_ot"] = _Patched()
+        _forget_shadowed(home)
     return partial(_execute, module, get_code)
 
 
-class _Patched:
-    """Patches POT where it is made, and again wherever it is unpickled."""
-
-    def __init__(self) -> None:
-        rms_ot.patch_pot()
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _Patched, ()
+def _forget_shadowed(home: str) -> None:
+    """Forget the modules that we imported, where the script would find its own by that name."""
+    names = list(sys.modules)
+    # Python lists each module as its import ends, and "site" is the last of its own start.
+    ours = names[names.index("site") + 1 :] if "site" in names else names
+    for name in {name for name in ours if "." not in name} - {"__main__", "rms_ot"}:
+        spec = PathFinder.find_spec(name, [home])
+        if not spec or spec.origin in (None, getattr(sys.modules[name], "__file__", None)):
+            continue
+        if not (BuiltinImporter.find_spec(name) or FrozenImporter.find_spec(name)):
+            for member in ours:
+                if member.partition(".")[0] == name:
+                    del sys.modules[member]
 
 
 def _compiler(source: bytes, file: str = "<stdin>") -> Callable[[], CodeType]:
@@ -61,11 +65,12 @@ def _compiler(source: bytes, file: str = "<stdin>") -> Callable[[], CodeType]:
 def _main_from(script: str) -> tuple[ModuleType, Callable[[], CodeType]]:
     """The empty module for a source file, and a way to its code."""
     try:
-        source = Path(script).read_bytes()
+        with open(script, "rb") as opened:
+            source = opened.read()
     except OSError as error:
         raise UsageError(f"cannot open {script}: {error.strerror}") from None
     module = ModuleType("__main__")
-    module.__file__ = file = str(Path(script).absolute())
+    module.__file__ = file = os.path.join(os.getcwd(), script)
     module.__loader__ = SourceFileLoader("__main__", file)
     return module, _compiler(source, file)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import trimesh
 
-from tests.cli.test_point_files import parse
+from tests.cli.readers.test_points import parse
 
 # No face uses the last vertex, and it lies on the first.
 VERTICES = [[0.5, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0.25], [2, 2, 2], [0.5, 0, 0]]
@@ -54,6 +54,8 @@ MESHES = {
     "obj, points": lines("v {}"),
     "obj, points with normals": lines("vn 0 0 1\nv {}"),
     "obj, colours and padding": lines(" v\t{} 1 0 0 # red") + "f -1 -2 \\\n -3\n",
+    "obj, NaN colours": lines("v {} nan -nan(ind) 0") + "f 1 2 3\n",
+    "off, NaN normals": "NOFF\n6 0 0\n" + lines("{} -nan(ind) nan 1"),
     "ply": ply("ascii") + lines("{}") + FACES,
     "ply, windows": (ply("ascii") + lines("{}") + FACES).replace("\n", "\r\n"),
     "ply, points": ply("ascii", faces=0) + lines("{}"),

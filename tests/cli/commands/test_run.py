@@ -40,16 +40,23 @@ SPAWNING = """
 import multiprocessing, sys
 from concurrent.futures import ProcessPoolExecutor
 
-def is_patched():
+def patches():
     import ot, rms_ot
-    solver = ot.lp._network_simplex.emd_c
+    solver, dist = ot.lp._network_simplex.emd_c, ot.dist
     rms_ot.unpatch_pot()
-    return ot.lp._network_simplex.emd_c is not solver
+    return ot.lp._network_simplex.emd_c is not solver, ot.dist is not dist
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        print(pool.submit(is_patched).result(), is_patched())
+        print(*pool.submit(patches).result(), *patches())
     sys.exit(7)
+"""
+
+SHADOWING = """
+import sys
+print([name for name in ("ot", "multiprocessing") if name in sys.modules])
+import argparse, os, pkgutil, secrets, time, timeit, typing
+print([hasattr(module, "own") for module in (argparse, os, pkgutil, secrets, time, timeit, typing)])
 """
 
 
@@ -69,7 +76,7 @@ def python(*arguments, text="typed\n"):
 
 def test_a_script_sees_and_does_what_it_would_under_python():
     Path("code/script.py").write_text(INSPECTING)
-    line = ["code/script.py", "--", "--help", "-", "--version", "a b"]
+    line = ["code/script.py", "--lazy", "--", "--help", "-", "--version", "a b"]
     expected = python(*line)
     assert expected[0] == 1 and "the script's own" in expected[2]
     assert python(*COMMAND, *line) == expected
@@ -86,9 +93,20 @@ def test_a_syntax_error_on_standard_input():
     assert python(*COMMAND, "-", text="1 +\n") == python("-", text="1 +\n")
 
 
-def test_pot_is_patched_in_the_script_and_in_its_workers():
+@pytest.mark.parametrize("lazy", [False])
+def test_pot_is_patched_in_the_script_and_in_its_workers(lazy):
     Path("script.py").write_text(SPAWNING)
-    assert python(*COMMAND, "script.py") == (7, "True True\n", "")
+    printed = f"True {lazy} True {lazy}\n"
+    assert python(*COMMAND, *["--lazy"] * lazy, "script.py") == (7, printed, "")
+
+
+def test_a_script_imports_its_own_modules_and_waits_for_no_others():
+    for name in ("argparse", "os", "pkgutil", "secrets", "time", "timeit", "typing"):
+        Path(f"code/{name}.py").write_text("own = True")
+    Path("code/script.py").write_text(SHADOWING)
+    expected = python("code/script.py")
+    assert expected[0] == 0 and "True" in expected[1]
+    assert python(*COMMAND, "code/script.py") == expected
 
 
 @pytest.mark.parametrize(

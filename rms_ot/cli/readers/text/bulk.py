@@ -1,7 +1,7 @@
 """Reading a regular table in one pass of NumPy's parser.
 
 This only ever saves time. It declines whatever it might read otherwise than ``read_table`` and
-``_numbers.parse`` do, and they then give the result or the message.
+``numbers.parse`` do, and they then give the result or the message.
 """
 
 import itertools
@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats
-from rms_ot.cli.readers.numbers import is_evident
-from rms_ot.cli.readers.table import Head, is_summary
-from rms_ot.cli.readers.text import leaves_quote_open, lines_of
+from rms_ot.cli.readers.text.head import Head
+from rms_ot.cli.readers.text.numbers import is_evident
+from rms_ot.cli.readers.text.rows import leaves_quote_open, lines_of
+from rms_ot.cli.readers.text.table import is_summary
 
 _SWAP_MARKS = str.maketrans(",.", ".,")
 

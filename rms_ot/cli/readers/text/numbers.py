@@ -22,7 +22,12 @@ _TO_PYTHON = {
     ",": str.maketrans("dD,", "ee.", ". '’"),
 }
 _PLAIN = {mark: re.compile(rf"[0-9eE+\-{mark} ]*") for mark in ".,"}
+_NUMBER_LIKE = re.compile(r"\W*\d")
 _PLACEHOLDER = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|n\.a\.|null|none|[-?.*]{0,3}|#\S+", re.I)
+
+
+class NotANumberError(ValueError):
+    """A cell holds something else, so its column may be no coordinate."""
 
 
 def is_number(cell: str) -> bool:
@@ -35,6 +40,11 @@ def is_missing(cell: str) -> bool:
     return _PLACEHOLDER.fullmatch(_tidy(cell)) is not None
 
 
+def is_word(cell: str) -> bool:
+    """Whether a cell is text, as opposed to a number, a mistyped number or a missing one."""
+    return not (_NUMBER_LIKE.match(cell) or is_missing(cell))
+
+
 def quoted(cell: str) -> str:
     """A cell as a message shows it."""
     cell = cell.strip()
@@ -44,16 +54,32 @@ def quoted(cell: str) -> str:
 def parse(
     cells: list[str], decimal: str | None, delimiter: str, place: Callable[[int], str]
 ) -> Floats:
-    """Read cells that share one decimal mark. ``place`` names a cell, by its index, in errors."""
-    values = _parse_plain(cells, decimal, delimiter)
-    if values is None:
+    """Read cells that share one decimal mark, with NaN for those that are missing.
+
+    ``place`` names a cell, by its index, in errors.
+    """
+    if (values := _parse_plain(cells, decimal, delimiter)) is not None:
+        return values
+    values = np.full(len(cells), np.nan)
+    present = []
+    for index, cell in enumerate(cells):
+        if cell[-1:].isdigit() or not is_missing(cell):
+            present.append(index)
+        elif "inf" in cell.lower():
+            values[index] = np.inf
+    cells = [cells[index] for index in present]
+    if (numbers := _parse_plain(cells, decimal, delimiter)) is None:
         tidied = [_tidy(cell) for cell in cells]
-        mark = _decimal_mark(tidied, decimal, delimiter, place)
-        values = np.array([float(cell.translate(_TO_PYTHON[mark])) for cell in tidied])
-    if not np.isfinite(values).all():
-        index = int(np.argmin(np.isfinite(values)))
-        raise ValueError(f"{place(index)}: {quoted(cells[index])} is too large for float64")
+        mark = _decimal_mark(tidied, decimal, delimiter, lambda index: place(present[index]))
+        numbers = np.array([float(cell.translate(_TO_PYTHON[mark])) for cell in tidied])
+    values[present] = numbers
     return values
+
+
+def rough_value(cell: str) -> float:
+    """The value of a number, by the first decimal mark that fits it alone."""
+    cell = _tidy(cell)
+    return float(cell.translate(_TO_PYTHON[_marks(cell)[0]]))
 
 
 def is_evident(mark: str, cells: Iterable[str], decimal: str | None, delimiter: str) -> bool:
@@ -103,7 +129,7 @@ def _decimal_mark(
     for index, cell in enumerate(cells):
         marks = _marks(cell)
         if not marks:
-            raise ValueError(f"{place(index)}: {_complaint(cell)}")
+            raise NotANumberError(f"{place(index)}: {quoted(cell)} is not a number")
         if decimal and decimal not in marks:
             raise ValueError(f"{place(index)}: {quoted(cell)} does not fit --decimal '{decimal}'")
         if len(marks) == 1:
@@ -134,9 +160,3 @@ def _decimal_mark(
             "name the decimal mark with --decimal . or --decimal ,"
         )
     return mark
-
-
-def _complaint(cell: str) -> str:
-    if not cell:
-        return "the cell is empty"
-    return f"{quoted(cell)} is not a {'finite ' if is_missing(cell) else ''}number"

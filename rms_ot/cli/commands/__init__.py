@@ -1,0 +1,6 @@
+"""The subcommands, each imported only when it is the one asked for.
+
+A module's ``execute`` reads the inputs, writes the files and returns the text to print.
+``distance`` serves ``points``, ``colors`` and ``spatial``. Those that solve share ``options`` and
+``inputs``. ``run`` prints nothing of its own, and imports as little as it can.
+"""

@@ -1,0 +1,87 @@
+"""``rms-ot points``, ``colors`` and ``spatial``: the distance between two inputs."""
+
+import io
+from argparse import Namespace
+from collections.abc import Sequence
+
+import numpy as np
+
+from rms_ot._many import Comparison, compare
+from rms_ot._result import Transport
+from rms_ot._solve import solve
+from rms_ot.cli import _reports
+from rms_ot.cli._arguments import UsageError
+from rms_ot.cli._outputs import write_all
+from rms_ot.cli.commands import options
+from rms_ot.cli.commands.inputs import Input, read_inputs
+from rms_ot.cli.readers.reading import Readings, TableReading
+
+_COLOR_AXES = {"lab": ["L*", "a*", "b*"], "ab": ["a*", "b*"], "rgb": ["R", "G", "B"]}
+
+
+def execute(arguments: Namespace) -> str:
+    """Compare the two inputs."""
+    kind = arguments.command
+    options.check_arguments(arguments)
+    if arguments.shuffles and any(arguments.weights or ()):
+        raise UsageError("--shuffles deals out single draws, so it cannot take --weights")
+    inputs = read_inputs(arguments, kind)
+    first, second = clouds = [each.cloud for each in inputs]
+    settings = options.solve_options(arguments, kind)
+    comparison = None
+    if arguments.shuffles:
+        comparison = compare(first.points, second.points, shuffles=arguments.shuffles, **settings)
+    result = solve(first.points, second.points, first.weights, second.weights, **settings)
+
+    files = plan_file(arguments, result, inputs)
+    if arguments.plot:
+        from rms_ot.cli._plots import draw_moves, render
+
+        figure = draw_moves(clouds, result, axis_names(arguments, kind, inputs[0]), kind)
+        files[arguments.plot] = render(figure, arguments.plot)
+    write_all(files)
+    readings = [(each.cloud.name, each.reading) for each in inputs]
+    return report(arguments, result, kind, readings, comparison)
+
+
+def axis_names(arguments: Namespace, kind: str, first: Input) -> list[str]:
+    """What a plot calls the coordinates."""
+    if isinstance(first.reading, TableReading):
+        return [column.name for column in first.reading.columns]
+    return _COLOR_AXES[options.space(arguments)] if kind == "colors" else ["x", "y"]
+
+
+def plan_file(
+    arguments: Namespace, result: Transport, inputs: Sequence[Input] = ()
+) -> dict[str, bytes]:
+    """The file for ``--plan``, if any. A row that was left out keeps its place, and is empty."""
+    if not arguments.plan:
+        return {}
+    from scipy.sparse import save_npz
+
+    plan = result.plan
+    ends, shape = [plan.row, plan.col], [*plan.shape]
+    for side, each in enumerate(inputs):
+        if each.is_kept is not None:
+            ends[side], shape[side] = np.flatnonzero(each.is_kept)[ends[side]], len(each.is_kept)
+    buffer = io.BytesIO()
+    save_npz(buffer, type(plan)((plan.data, tuple(ends)), shape=tuple(shape)))
+    return {arguments.plan: buffer.getvalue()}
+
+
+def report(
+    arguments: Namespace,
+    result: Transport,
+    kind: str,
+    readings: Readings,
+    comparison: Comparison | None = None,
+) -> str:
+    """One distance, as text or JSON."""
+    ground = options.ground(arguments)
+    if arguments.json:
+        context = options.context(arguments, kind)
+        if comparison:
+            context |= _reports.comparison_as_record(comparison, arguments.shuffles)
+        return _reports.as_json(result, context, ground, readings)
+    more = _reports.comparison_as_lines(comparison, arguments.shuffles) if comparison else {}
+    return _reports.as_text(result, options.unit(arguments, kind), ground, readings, more)

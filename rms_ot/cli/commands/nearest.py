@@ -1,0 +1,89 @@
+"""``rms-ot nearest``: the inputs that lie nearest to a query."""
+
+import os
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PIL import Image
+
+from rms_ot._many import as_distances, find_nearest
+from rms_ot.cli import _reports
+from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
+from rms_ot.cli._outputs import write_all
+from rms_ot.cli.commands import options
+from rms_ot.cli.commands.distance import axis_names
+from rms_ot.cli.commands.inputs import Input, decoders_silenced, kind_of, read_inputs
+from rms_ot.cli.readers.images import read_picture
+from rms_ot.cli.readers.reading import PixelReading
+from rms_ot.image._formats import image_files
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DEFAULT_COUNT = 5
+_MOST_DRAWN = 23  # four rows of six panels, with the query's
+_THUMBNAIL = (400, 400)
+
+
+def execute(arguments: Namespace) -> str:
+    """Rank the files by their distance from the first."""
+    query, *paths = arguments.files
+    paths = [member for path in paths for member in _members(path)]
+    arguments.files = [query, *paths]
+    count = arguments.k or min(_DEFAULT_COUNT, len(paths))
+    if count > len(paths):
+        raise UsageError(f"-k is {count}, but there are only {len(paths)} files to choose from")
+    options.check_arguments(arguments)
+    kind = kind_of(arguments)
+    inputs = read_inputs(arguments, kind)
+    first, *clouds = (each.cloud for each in inputs)
+    found = find_nearest(first, clouds, count, options.solve_options(arguments, kind))
+
+    names, ground = [paths[index] for index in found.indices], options.ground(arguments)
+    if arguments.plot:
+        from rms_ot.cli._plots import render
+
+        shown = [0, *(found.indices[:_MOST_DRAWN] + 1)]
+        distances = as_distances(found.bounds.cost[:_MOST_DRAWN], ground.p)
+        figure = _draw(arguments, kind, inputs, shown, distances.tolist())
+        write_all({arguments.plot: render(figure, arguments.plot)})
+    readings = [(each.cloud.name, each.reading) for each in inputs]
+    if arguments.json:
+        ranking = {"nearest": names, "indices": found.indices.tolist()}
+        context = {**ranking, **options.context(arguments, kind)}
+        return _reports.as_json(found.bounds, context, ground, readings)
+    return _reports.ranking_as_text(found.bounds, names, ground, readings)
+
+
+def _members(path: str) -> list[str]:
+    """A folder stands for each of its images."""
+    return image_files(path) if path != STANDARD_INPUT and os.path.isdir(path) else [path]
+
+
+def _draw(
+    arguments: Namespace, kind: str, inputs: list[Input], shown: list[int], distances: list[float]
+) -> "Figure":
+    from rms_ot.cli._plots import draw_cloud_ranking, draw_image_ranking
+
+    clouds = [inputs[index].cloud for index in shown]
+    if kind == "points":
+        return draw_cloud_ranking(clouds, distances, axis_names(arguments, kind, inputs[0]))
+    images = [_thumbnail(arguments.files[index], inputs[index], kind) for index in shown]
+    return draw_image_ranking(images, [cloud.name for cloud in clouds], distances)
+
+
+def _thumbnail(path: str, read: Input, kind: str) -> Image.Image | None:
+    """What was compared, small; None for a folder, or a stream that cannot be read again."""
+    if kind == "spatial" and isinstance(read.reading, PixelReading):
+        columns, rows = read.cloud.points.astype(int).T
+        grid = np.zeros((read.reading.height, read.reading.width), np.uint8)
+        grid[rows, columns] = np.rint(255 * read.cloud.weights / read.cloud.weights.max())
+        image = Image.fromarray(grid)
+    elif path != STANDARD_INPUT and os.path.isfile(path):
+        with decoders_silenced():
+            image = read_picture(path)[0].to_pillow()
+    else:
+        return None
+    image.thumbnail(_THUMBNAIL)
+    return image

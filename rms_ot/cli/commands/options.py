@@ -1,0 +1,80 @@
+"""The options of a solve: checking them before any work, and recording them."""
+
+import sys
+from argparse import Namespace
+from importlib.util import find_spec
+from typing import Any
+
+from rms_ot._problem import Ground
+from rms_ot._solve import check_options
+from rms_ot.cli._arguments import UsageError
+from rms_ot.cli._outputs import check_outputs
+
+_LAYOUT = ("header", "delimiter", "decimal", "skip_missing")
+_TAKEN_BY = {  # the options that only some kinds of input take
+    "points": ("columns", "weights", *_LAYOUT),
+    "colors": ("space", "bits"),
+    "spatial": ("columns", *_LAYOUT),
+}
+
+
+def check_arguments(arguments: Namespace) -> None:
+    """Refuse bad options and outputs before any file is read."""
+    try:
+        check_options(0.0, arguments.method, arguments.seed, arguments.threads, *ground(arguments))
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    outputs = [arguments.output, arguments.lut, arguments.plan, arguments.plot]
+    check_outputs(outputs, arguments.files)
+    if arguments.plot:
+        if find_spec("matplotlib") is None:
+            raise ValueError("--plot needs Matplotlib: pip install 'rms-ot[plot]'")
+        from rms_ot.cli._plots import check_format
+
+        check_format(arguments.plot)
+
+
+def check_kind(arguments: Namespace, kind: str) -> None:
+    """Refuse the options of another kind of input."""
+    for option in (*_TAKEN_BY["colors"], *_TAKEN_BY["points"]):
+        if option not in _TAKEN_BY[kind] and getattr(arguments, option) is not None:
+            raise UsageError(f"--{option.replace('_', '-')} does not apply to --kind {kind}")
+
+
+def space(arguments: Namespace) -> str:
+    """The colour space."""
+    return arguments.space or "lab"
+
+
+def ground(arguments: Namespace) -> Ground:
+    """The cost of a pair of points."""
+    return Ground(arguments.p, arguments.metric)
+
+
+def unit(arguments: Namespace, kind: str) -> str:
+    """What the distance is measured in; empty for the user's own points."""
+    of_colors = "RGB units" if space(arguments) == "rgb" else "CIELAB units"
+    return {"points": "", "colors": of_colors, "spatial": "pixels"}[kind]
+
+
+def solve_options(arguments: Namespace, kind: str) -> dict[str, Any]:
+    """The keywords for ``solve``."""
+    eps = arguments.eps
+    if eps is None:
+        eps = 0.0 if kind == "points" else 0.01
+    return {
+        "eps": eps,
+        "p": arguments.p,
+        "metric": arguments.metric,
+        "method": arguments.method,
+        "seed": arguments.seed,
+        "threads": arguments.threads,
+        "progress": sys.stderr.isatty(),
+    }
+
+
+def context(arguments: Namespace, kind: str) -> dict[str, Any]:
+    """What was solved, for the JSON record."""
+    eps = solve_options(arguments, kind)["eps"]
+    record = {"files": arguments.files, "kind": kind, "eps": eps, "method": arguments.method}
+    return {**record, "space": space(arguments)} if kind == "colors" else record

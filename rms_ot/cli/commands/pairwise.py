@@ -1,0 +1,50 @@
+"""``rms-ot pairwise``: the matrix of distances between many inputs."""
+
+import sys
+from argparse import Namespace
+
+from rms_ot._many import as_distances, solve_pairs
+from rms_ot.cli import _reports
+from rms_ot.cli._arguments import UsageError
+from rms_ot.cli._messages import tell
+from rms_ot.cli._outputs import write_all
+from rms_ot.cli.commands import options
+from rms_ot.cli.commands.inputs import kind_of, read_inputs
+
+
+def execute(arguments: Namespace) -> str:
+    """Compare every input with every other."""
+    names, ground = arguments.files, options.ground(arguments)
+    if len(names) < 2:
+        raise UsageError("pairwise needs at least two files")
+    options.check_arguments(arguments)
+    kind = kind_of(arguments)
+    inputs = read_inputs(arguments, kind)
+    clouds = [each.cloud for each in inputs]
+    bounds = solve_pairs(clouds, None, None, options.solve_options(arguments, kind))
+
+    distances = as_distances(bounds.cost, arguments.p)
+    table = _reports.matrix_as_csv(distances, names)
+    files = {}
+    if arguments.output:
+        # Excel reads UTF-8 only behind a byte-order mark.
+        encoding = "ascii" if table.isascii() else "utf-8-sig"
+        files[arguments.output] = table.encode(encoding, "backslashreplace")
+    if arguments.plot:
+        from rms_ot.cli._plots import draw_matrix, render
+
+        files[arguments.plot] = render(draw_matrix(distances, names), arguments.plot)
+    write_all(files)
+
+    readings = [(each.cloud.name, each.reading) for each in inputs]
+    if arguments.json:
+        return _reports.as_json(bounds, options.context(arguments, kind), ground, readings)
+    if arguments.output or sys.stdout.isatty():
+        pairs = _reports.pairs_as_text(bounds, names, ground, readings)
+        return pairs if arguments.output else f"{table}\n{pairs}"
+    # A program gets the CSV alone. It may take any other output for a failure, so that comes only
+    # if a person is watching, or if the reader had to choose.
+    if sys.stderr.isatty() or not all(reading.is_evident for _, reading in readings):
+        for line in _reports.readings_as_lines(readings):
+            tell(f"read {line}")
+    return table.rstrip("\n")

@@ -1,0 +1,46 @@
+"""``--plot``."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.spatial.distance import cdist
+
+from rms_ot.cli import _plots, main
+from rms_ot.cli.commands import options
+
+pytestmark = pytest.mark.usefixtures("files")
+
+
+def test_many_coordinates_are_drawn_in_their_widest_plane():
+    rng = np.random.default_rng(0)
+    flat = rng.normal(size=(40, 2))
+    ends = flat @ np.linalg.qr(rng.normal(size=(20, 2)))[0].T + 7
+    drawn = _plots._principal_plane(ends.reshape(20, 2, 20)).reshape(40, 2)
+    np.testing.assert_allclose(cdist(drawn, drawn), cdist(flat, flat), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "points a.csv b.npy",
+        "points a.csv b.npy --columns 1",
+        "colors a.png b.png",
+        "spatial a.png b.png",
+        "transfer a.png b.png -o out.jpg",
+        "pairwise a.png b.png",
+        "nearest a.png b.png a.png",
+        "nearest a.png b.png --kind spatial",
+        "nearest a.csv b.npy a.csv",
+        "nearest a.csv b.npy --columns 1",
+    ],
+)
+def test_plots(run, line):
+    run(f"{line} --plot plot.png")
+    with Image.open("plot.png") as plot:
+        assert len(plot.convert("RGB").getcolors(1 << 24)) > 100
+
+
+def test_plot_without_matplotlib(monkeypatch, capsys):
+    monkeypatch.setattr(options, "find_spec", lambda _: None)
+    assert main(["points", "a.csv", "b.npy", "--plot", "plot.png"]) == 1
+    assert "rms-ot[plot]" in capsys.readouterr().err
