@@ -1,21 +1,26 @@
 """Image files and Pillow images as upright sRGB samples.
 
-Samples have shape (height, width, channels): grey, grey and alpha, RGB or RGBA.
+Samples have shape (height, width, channels): grey, grey and alpha, RGB or RGBA. They are a
+masked array if the file marks pixels as having no data.
 """
 
 import contextlib
 import io
 import os
-import warnings
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
-from PIL import ExifTags, Image, ImageCms, ImageFile, UnidentifiedImageError
+from PIL import ExifTags, Image, ImageFile, UnidentifiedImageError
 
+from rms_ot._arrays import Bools
 from rms_ot.image import _depths
 from rms_ot.image._depths import Samples
 from rms_ot.image._formats import refusal
+from rms_ot.image._memory import WORKING_BYTES, room_for_pixels
+from rms_ot.image._profiles import in_srgb, through_profile, transform_to_srgb
+from rms_ot.image._tiff import NO_DATA_TAG, Tiff, find_no_data, open_tiff
+from rms_ot.runtime.warn import warn_caller
 
 # For each EXIF orientation: whether to swap the axes, then the steps along rows and columns.
 _ORIENTATIONS = {
@@ -39,25 +44,67 @@ def decode_stream(file: IO[bytes], name: str) -> Samples:
     """As ``decode_file``, from an open file that can seek."""
     with _explained(name):
         image = _open(file)
+    tiff = open_tiff(file, name)
+    if tiff and not (image and tiff.is_plain()):
+        samples = _by_tifffile(tiff, image, name)
+        if samples is not None:
+            return samples
     if image is None:
-        raise refusal(file, name)
-    _depths.check_readable(image, name)
-    with _explained(name):
-        samples = _depths.deep_color(image, file)
-    return decode_image(image, name) if samples is None else _finish(image, samples, name)
+        raise refusal(file, name, tiff)
+    return _by_pillow(image, file, tiff, name, in_depth=True)
 
 
 def decode_image(image: Image.Image, name: str) -> Samples:
     """Read the current frame of a Pillow image."""
+    with _file_of(image) as file:
+        tiff = open_tiff(file, name, image.tell()) if file else None
+        if tiff and _is_scrambled(image, tiff):
+            raise ValueError(
+                f"{name} is an uncompressed TIFF of orientation {tiff.orientation:d}, which Pillow "
+                "scrambled when it loaded it; give its path"
+            )
+        return _by_pillow(image, file, tiff, name, in_depth=False)
+
+
+def _by_tifffile(tiff: Tiff, image: Image.Image | None, name: str) -> Samples | None:
+    with _explained(name):
+        _check_size(*tiff.shape)
+    with room_for_pixels(name, tiff.shape, tiff.pixel_bytes + WORKING_BYTES):
+        stored = tiff.stored()
+        if stored is None:
+            return None
+        samples = through_profile(tiff.displayed(stored), tiff.profile, name)
+        tiff.warn_of_the_unread(samples.shape[2])
+        samples = _masked(samples, find_no_data(tiff.colors(stored), tiff.no_data, name), name)
+        samples = _masked(samples, tiff.masked_out(), name)
+    return _upright(samples, _orientation(image, name) if image else tiff.orientation)
+
+
+def _by_pillow(
+    image: Image.Image, file: IO[bytes] | None, tiff: Tiff | None, name: str, in_depth: bool
+) -> Samples:
+    """``in_depth`` decodes 16-bit colour twice, for the low bytes that Pillow drops."""
     _depths.check_readable(image, name)
     unpacked_as = _depths.raw_mode(image)
-    with _explained(name):
-        image.load()
-    if image.mode == "CMYK" and (transform := _to_srgb(image, "CMYK", name)):
-        return _finish(image, np.asarray(transform.apply(image)), name)
-    with _explained(name):
-        samples = _depths.stored_samples(image, unpacked_as)
-    return _finish(image, samples, name)
+    with room_for_pixels(name, image.size[::-1], len(image.getbands()) + WORKING_BYTES):
+        with _explained(name):
+            _load(image)
+            stored = _depths.deep_color(image, unpacked_as, file) if file and in_depth else None
+            if stored is None:
+                stored = _depths.stored_samples(image, unpacked_as)
+        if image.mode != "CMYK":
+            samples = in_srgb(stored, image, file, name)
+        else:
+            transform = transform_to_srgb(image.info.get("icc_profile"), "CMYK", name)
+            samples = np.asarray(transform.apply(image)) if transform else stored
+        if no_data := getattr(image, "tag_v2", {}).get(NO_DATA_TAG):
+            mask = find_no_data(_depths.as_in_tiff(image, stored), no_data, name)
+            samples = _masked(samples, mask, name)
+        if tiff:
+            tiff.warn_of_the_unread(samples.shape[2])
+            if (mask := tiff.masked_out()) is not None:  # Pillow has turned the image already
+                samples = _masked(samples, _upright(mask, tiff.orientation), name)
+    return _upright(samples, _orientation(image, name))
 
 
 def _open(file: IO[bytes]) -> ImageFile.ImageFile | None:
@@ -65,9 +112,52 @@ def _open(file: IO[bytes]) -> ImageFile.ImageFile | None:
         image = Image.open(file)
     except UnidentifiedImageError:
         return None
-    if Image.MAX_IMAGE_PIXELS and image.width * image.height > Image.MAX_IMAGE_PIXELS:
-        raise Image.DecompressionBombError
+    _check_size(*image.size)
     return image
+
+
+def _check_size(*sides: int) -> None:
+    if Image.MAX_IMAGE_PIXELS and sides[0] * sides[1] > Image.MAX_IMAGE_PIXELS:
+        raise Image.DecompressionBombError
+
+
+def _load(image: Any) -> None:
+    """Pillow maps a TIFF that it knows by name, and then mistakes a turned one's width."""
+    if image.format != "TIFF" or not getattr(image, "tile", None):
+        image.load()
+        return
+    filename, image.filename = image.filename, ""
+    try:
+        image.load()
+    finally:
+        image.filename = filename
+
+
+def _is_scrambled(image: Image.Image, tiff: Tiff) -> bool:
+    """Whether the caller loaded the image, and met the fault that ``_load`` avoids."""
+    was_mapped = getattr(image, "map", None) is not None and not getattr(image, "tile", None)
+    is_unturned = image.size[::-1] == tiff.shape and image.width != image.height
+    return was_mapped and is_unturned and tiff.orientation in (5, 6, 7, 8)
+
+
+@contextlib.contextmanager
+def _file_of(image: Image.Image) -> Iterator[IO[bytes] | None]:
+    """The file behind a Pillow image, if it may hold metadata that Pillow skips."""
+    path = getattr(image, "filename", "")
+    stream = vars(image).get("fp") or vars(image).get("_fp")  # loading drops the first
+    if image.format not in ("AVIF", "PNG", "TIFF"):
+        yield None
+    elif os.path.isfile(path) and os.access(path, os.R_OK):
+        with open(path, "rb") as file:
+            yield file
+    elif not isinstance(stream, io.IOBase) or stream.closed:
+        yield None
+    else:
+        position = stream.tell()
+        stream.seek(0)
+        copy = io.BytesIO(stream.read())
+        stream.seek(position)
+        yield copy
 
 
 @contextlib.contextmanager
@@ -86,67 +176,21 @@ def _explained(name: str) -> Iterator[None]:
         raise ValueError(f"{name} is truncated, damaged or unsupported: {error}") from error
 
 
-def _finish(image: Image.Image, samples: Samples, name: str) -> Samples:
-    """Apply the colour profile and the orientation."""
-    if samples.size and samples.dtype in (np.uint8, np.uint16) and image.mode != "CMYK":
-        mode = "L" if samples.shape[2] < 3 else "RGB"
-        transform = _to_srgb(image, mode, name)
-        if transform and not _changes_nothing(transform, mode):
-            samples = _apply_profile(transform, samples)
+def _masked(samples: Samples, mask: Bools | None, name: str) -> Samples:
+    """Hide the pixels that a mask marks, as well as those already hidden."""
+    if mask is None:
+        return samples
+    if mask.shape != samples.shape[:2]:
+        warn_caller(f"{name} no longer has the size of its file's mask, which is ignored")
+        return samples
+    return np.ma.array(samples, mask=np.ma.getmaskarray(samples) | mask[..., None])
+
+
+def _orientation(image: Image.Image, name: str) -> int:
     with _explained(name):
-        orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
+        return image.getexif().get(ExifTags.Base.Orientation, 1)
+
+
+def _upright(samples: Samples, orientation: int) -> Samples:
     swap, down, across = _ORIENTATIONS.get(orientation, (False, 1, 1))
     return (samples.swapaxes(0, 1) if swap else samples)[::down, ::across]
-
-
-def _to_srgb(image: Image.Image, mode: str, name: str) -> ImageCms.ImageCmsTransform | None:
-    """The transform from the embedded profile, if there is one for this colour model."""
-    embedded = image.info.get("icc_profile")
-    if not embedded:
-        return None
-    try:
-        profile = ImageCms.ImageCmsProfile(io.BytesIO(embedded))
-        # Pillow's convert() leaves the profile of the old mode behind.
-        if profile.profile.xcolor_space.strip() != ("GRAY" if mode == "L" else mode):
-            return None
-        return ImageCms.buildTransform(
-            profile,
-            ImageCms.createProfile("sRGB"),
-            mode,
-            "RGB",
-            ImageCms.Intent.RELATIVE_COLORIMETRIC,
-            # The optimiser's coarse tables are several levels off in dark greys.
-            ImageCms.Flags.BLACKPOINTCOMPENSATION
-            | (ImageCms.Flags.NOOPTIMIZE if mode == "L" else ImageCms.Flags.NONE),
-        )
-    except (OSError, TypeError, ValueError, ImageCms.PyCMSError):
-        warnings.warn(f"{name} has a damaged ICC profile, which is ignored", stacklevel=2)
-        return None
-
-
-def _changes_nothing(transform: ImageCms.ImageCmsTransform, mode: str) -> bool:
-    """Whether the profile is sRGB by another name, so that converting would only add rounding."""
-    if mode == "L":
-        probe = np.arange(256, dtype=np.uint8)[None]
-    else:
-        probe = (np.indices((16, 16, 16)).reshape(3, 1, -1).T * 17).astype(np.uint8)
-    converted = np.asarray(transform.apply(Image.fromarray(probe)), dtype=int)
-    return bool(np.abs(converted - np.atleast_3d(probe)).max() <= 1)
-
-
-def _apply_profile(transform: ImageCms.ImageCmsTransform, samples: Samples) -> Samples:
-    """Convert the colour channels. Pillow's colour management works in 8 bits."""
-    level = 257 if samples.dtype == np.uint16 else 1
-    converted = samples.copy()
-    if samples.shape[2] < 3:
-        ramp = Image.fromarray(np.arange(256, dtype=np.uint8)[None])
-        curve = np.asarray(transform.apply(ramp))[0, :, 1]
-        table = level * np.interp(np.arange(255 * level + 1) / level, np.arange(256), curve)
-        converted[..., 0] = np.rint(table).astype(samples.dtype)[samples[..., 0]]
-        return converted
-    for top in range(0, len(samples), 256):
-        strip = converted[top : top + 256, :, :3]
-        rounded = strip if level == 1 else np.rint(strip / level).astype(np.uint8)
-        strip[...] = np.asarray(transform.apply(Image.fromarray(rounded)))
-        strip *= level
-    return converted

@@ -5,8 +5,10 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageFile
+from PIL import Image
 from PIL.ExifTags import Base
+
+from rms_ot.image._spaces import from_unit, to_unit
 
 Samples = NDArray[Any]
 
@@ -18,6 +20,8 @@ _SIGNED, _WHITE_IS_ZERO, _SEPARATE_PLANES, _ASSOCIATED_ALPHA = (2,), 0, 2, (1,)
 _OPPOSITE_ORDER = {"16B": "16L", "16L": "16B", "16N": "16B" if sys.byteorder == "little" else "16L"}
 
 _PNG_GREY_STEPS = {"L;2": 85, "L;4": 17}  # between the 8-bit values of neighbouring levels
+
+_BY_TIFFFILE = "give its path, after 'pip install imagecodecs' if it is compressed"
 
 
 def raw_mode(image: Image.Image) -> str:
@@ -47,7 +51,7 @@ def check_readable(image: Image.Image, name: str) -> None:
     if is_compressed and image.mode in ("F", "I") and tags.prefix == b"MM":
         raise ValueError(
             f"{name} is a compressed big-endian TIFF of signed integers or floats, which Pillow "
-            "misreads; save it uncompressed, or load it with tifffile and give the array"
+            f"misreads; {_BY_TIFFFILE}"
         )
     if tags.get(Base.PlanarConfiguration) == _SEPARATE_PLANES:
         bands = len(image.getbands())
@@ -57,27 +61,24 @@ def check_readable(image: Image.Image, name: str) -> None:
         if bands == 2 or (bands > 2 and bits > 8) or (is_packed and not is_compressed):
             raise ValueError(
                 f"{name} has {bits}-bit channels in separate planes, which Pillow misreads; "
-                "save them interleaved"
+                f"save them interleaved, or {_BY_TIFFFILE}"
             )
 
 
-def deep_color(image: ImageFile.ImageFile, file: IO[bytes]) -> Samples | None:
-    """All 16 bits of a colour PNG or TIFF that is not yet loaded; None for any other image."""
-    bands, _, depth = raw_mode(image).partition(";")
+def deep_color(image: Image.Image, unpacked_as: str, file: IO[bytes]) -> Samples | None:
+    """All 16 bits of a loaded colour PNG or TIFF; None for any other image."""
+    bands, _, depth = unpacked_as.partition(";")
     if image.format not in ("PNG", "TIFF") or depth not in _OPPOSITE_ORDER:
         return None
     if bands not in ("LA", "RGB", "RGBX", "RGBA", "RGBa"):
         return None
-    image.load()  # this also settles the tags that tell its orientation
     if bands == "LA":
         return _decode_as(file, "RGBA").view(">u2").astype(np.uint16)
     stored = bands.upper()
     high = _decode_as(file, f"{stored};{depth}") if bands == "RGBa" else np.asarray(image)
     samples = high.astype(np.uint16) << 8 | _decode_as(file, f"{stored};{_OPPOSITE_ORDER[depth]}")
-    if bands == "RGBa":  # the colours are stored multiplied by alpha
-        gain = 65535 / np.maximum(samples[..., 3], 1)
-        for channel in range(3):
-            samples[..., channel] = np.minimum(np.rint(samples[..., channel] * gain), 65535)
+    if bands == "RGBa":
+        samples = unpremultiplied(samples)
     return _with_keyed_alpha(samples, image.info.get("transparency"))
 
 
@@ -96,6 +97,35 @@ def stored_samples(image: Image.Image, unpacked_as: str) -> Samples:
     return np.atleast_3d(np.asarray(image if image.mode == mode else image.convert(mode)))
 
 
+def as_in_tiff(image: Image.Image, samples: Samples) -> Samples:
+    """The values that a TIFF holds for the colours of ``samples``: indices, for a palette."""
+    if image.mode in ("P", "PA", "CMYK"):
+        return np.atleast_3d(np.asarray(image))[..., : 4 if image.mode == "CMYK" else 1]
+    if image.mode == "1":
+        samples = samples > 0
+    colors = samples[..., : 1 if samples.shape[2] < 3 else 3]
+    is_inverted = _tags(image).get(Base.PhotometricInterpretation) == _WHITE_IS_ZERO
+    return inverted(colors) if is_inverted else colors
+
+
+def inverted(grey: Samples) -> Samples:
+    """Swap black and white."""
+    return 1 - grey if grey.dtype.kind == "f" else ~grey
+
+
+def unpremultiplied(samples: Samples) -> Samples:
+    """Divide the colours by the alpha that they were stored multiplied by."""
+    alpha, result = to_unit(samples[..., -1]), samples.copy()
+    for channel in range(samples.shape[2] - 1):
+        values = to_unit(samples[..., channel])
+        np.divide(values, alpha, out=values, where=alpha > 0)
+        is_bounded = samples.dtype.kind == "u"
+        result[..., channel] = from_unit(
+            np.minimum(values, 1) if is_bounded else values, samples.dtype
+        )
+    return result
+
+
 def _tags(image: Image.Image) -> Any:
     return getattr(image, "tag_v2", {})
 
@@ -109,7 +139,7 @@ def _deep_grey(image: Image.Image) -> Samples:
     elif image.mode == "I" and tags and tags.get(Base.SampleFormat) != _SIGNED:
         grey = grey.view(np.uint32)
     if tags.get(Base.PhotometricInterpretation) == _WHITE_IS_ZERO:
-        grey = 1 - grey if image.mode == "F" else ~grey  # Pillow does so only up to 8 bits
+        grey = inverted(grey)  # Pillow does so only up to 8 bits
     is_keyed = grey.dtype == np.uint16
     return _with_keyed_alpha(grey, image.info.get("transparency") if is_keyed else None)
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from PIL import Image, TiffImagePlugin
-from PIL.ExifTags import Base
+from PIL import Image
 
+from rms_ot.image._tiff import Tiff
 from rms_ot.runtime.warn import warn_caller
 
 _CONVERT = "convert it to PNG, JPEG or TIFF"
@@ -28,8 +28,6 @@ _OTHER_FORMATS = {
     rb"%PDF-": f"a PDF; {_CONVERT}",
     rb"\s*<(.*<)?svg": f"SVG; {_CONVERT}",
 }
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_TIFF_NUMBERS = {1: "unsigned integers", 2: "signed integers", 3: "floats"}
 _BROKEN = rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP|II[*+]\0|MM\0[*+]|BM.{4}\0{4}"
 
 # Pillow recognises these, but they are data, documents or videos.
@@ -75,18 +73,15 @@ def _visible_files(folder: str, above: tuple[str, ...]) -> Iterator[str]:
             yield from _visible_files(path, (*above, real)) if os.path.isdir(path) else [path]
 
 
-def refusal(file: IO[bytes], name: str) -> ValueError:
-    """The error for a file that Pillow does not recognise."""
+def refusal(file: IO[bytes], name: str, tiff: Tiff | None) -> ValueError:
+    """The error for a file that nothing decodes."""
     file.seek(0)
     start = file.read(1024)
     for signature, description in _OTHER_FORMATS.items():
         if re.match(signature, start, re.DOTALL):
             return ValueError(f"{name} is {description}")
-    if start.startswith(_TIFF) and (samples := _tiff_samples(file, start)):
-        return ValueError(
-            f"{name} is a TIFF with {samples}, which Pillow does not read; save it as grey or RGB "
-            "in 8 or 16 unsigned bits, or load it with tifffile and give the array"
-        )
+    if tiff:
+        return tiff.refusal()
     if re.match(_BROKEN, start, re.DOTALL):
         return ValueError(f"{name} is truncated, damaged or unsupported")
     if start.startswith(b"\x93NUMPY"):
@@ -94,18 +89,3 @@ def refusal(file: IO[bytes], name: str) -> ValueError:
     return UnknownFormatError(
         f"{name} is not an image in a format that Pillow reads, or is truncated"
     )
-
-
-def _tiff_samples(file: IO[bytes], start: bytes) -> str | None:
-    """What a TIFF's pixels are made of; None if its first directory is not whole."""
-    try:
-        tags = TiffImagePlugin.ImageFileDirectory_v2(start[: 16 if b"+" in start[:4] else 8])
-        file.seek(tags.next)
-        tags.load(file)
-        if Base.StripByteCounts not in tags and Base.TileByteCounts not in tags:
-            return None
-        channels, bits = tags.get(Base.SamplesPerPixel, 1), max(tags[Base.BitsPerSample])
-        numbers = _TIFF_NUMBERS.get(tags.get(Base.SampleFormat, (1,))[0], "complex numbers")
-    except Exception:  # a damaged directory fails in many ways
-        return None
-    return f"{channels} channel{'s' * (channels != 1)} of {bits}-bit {numbers}"

@@ -3,6 +3,7 @@
 import itertools
 import struct
 import zlib
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -26,14 +27,14 @@ LAYOUTS = [
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "u4", "i1", "i2", "i4", "f2", "f4", "f8"])
 @pytest.mark.parametrize(("channels", "photometric", "alpha"), LAYOUTS)
-def test_every_tiff_is_right_or_named(tmp_path, dtype, channels, photometric, alpha):
+def test_every_tiff_is_right_or_has_no_white_level(tmp_path, dtype, channels, photometric, alpha):
     white = 1 if dtype[0] == "f" else np.iinfo(dtype).max
     shown = SHADES[..., :channels]
     stored = 1 - shown if photometric == "miniswhite" else shown.copy()
     if alpha == "assocalpha":
         stored[..., :-1] *= stored[..., -1:]
     stored = (stored if white == 1 else np.rint(stored * white)).astype(dtype)
-    path, named = tmp_path / "a.tif", ("is a TIFF with", "white level", "planes", "big-endian")
+    path = tmp_path / "a.tif"
     for order, compression, planes in itertools.product("<>", [None, "zlib"], [False, True]):
         tifffile.imwrite(
             path,
@@ -44,13 +45,12 @@ def test_every_tiff_is_right_or_named(tmp_path, dtype, channels, photometric, al
             compression=compression,
             planarconfig="separate" if planes and channels > 1 else None,
         )
-        try:
-            found = samples(path)
-        except ValueError as error:
-            assert any(phrase in str(error) for phrase in named)
+        if dtype[0] == "i" or dtype == "u4":
+            with pytest.raises(ValueError, match="white level"):
+                samples(path)
         else:
-            assert dtype[0] != "i"
-            np.testing.assert_allclose(found / white, shown, atol=1e-6 if white == 1 else 3 / white)
+            tolerance = 3 / white if white > 1 else 4 * np.finfo(dtype).eps
+            np.testing.assert_allclose(samples(path) / white, shown, atol=tolerance)
 
 
 def test_16_bit_associated_alpha_keeps_its_depth(tmp_path):
@@ -87,9 +87,9 @@ def test_grey_png_with_a_transparent_level(tmp_path, bits, key):
             assert samples(source)[0].tolist() == expected
 
 
-@pytest.mark.parametrize("dtype", ["i1", "i2", "i4", "u4", "f4"])
+@pytest.mark.parametrize("dtype", ["i1", "i2", "i4", "u4", "f4", "f8"])
 def test_wide_and_signed_tiffs_serve_as_mass(tmp_path, dtype):
-    top = 900 if dtype == "f4" else np.iinfo(dtype).max // 3 * 3
+    top = 900 if dtype[0] == "f" else np.iinfo(dtype).max // 3 * 3
     tifffile.imwrite(path := tmp_path / "a.tif", np.array([[top // 3, top]], dtype))
     np.testing.assert_allclose(pixel_distribution(path)[1], [0.25, 0.75])
     if dtype != "u4":
@@ -121,10 +121,41 @@ def test_other_formats_are_named(tmp_path, content, message):
         samples(path)
 
 
-def test_a_float_colour_tiff_is_named(tmp_path):
-    tifffile.imwrite(path := tmp_path / "a.tif", np.float32(SHADES[..., :3]), photometric="rgb")
-    with pytest.raises(ValueError, match=r"TIFF with 3 channels of 32-bit floats, .* tifffile"):
+def test_a_tiff_of_complex_numbers_is_named(tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.tif", np.complex64(SHADES[..., 0]))
+    with pytest.raises(ValueError, match="TIFF with 1 x 64-bit complex numbers"):
         samples(path)
+
+
+def lzw_tiff(path, values, **options):
+    """Without imagecodecs, tifffile cannot write LZW: Pillow compresses the bytes for it."""
+    rows = values.astype(options.get("byteorder", "<") + values.dtype.char).reshape(len(values), -1)
+    Image.fromarray(rows.view(np.uint8)).save(path, compression="tiff_lzw")
+    with Image.open(path) as image:
+        strip = path.read_bytes()[image.tag_v2[273][0] :][: image.tag_v2[279][0]]
+    layout = {"shape": values.shape, "dtype": values.dtype, "compression": "zlib"}
+    tifffile.imwrite(path, iter([strip]), **layout, **options)
+    with tifffile.TiffFile(path, mode="r+") as file:
+        file.pages[0].tags["Compression"].overwrite(5)
+    return path
+
+
+@pytest.mark.parametrize("byteorder", "<>")
+def test_lzw_needs_no_further_package(tmp_path, byteorder):
+    deep = (SHADES[..., :3] * 65535).astype(np.uint16)
+    path = lzw_tiff(tmp_path / "a.tif", deep, byteorder=byteorder, photometric="rgb")
+    np.testing.assert_array_equal(samples(path), deep)
+
+
+@pytest.mark.parametrize(("dtype", "byteorder"), [("f8", "<"), ("f4", ">")])
+def test_what_needs_imagecodecs_says_so(tmp_path, dtype, byteorder):
+    grey = SHADES[..., 0].astype(dtype)
+    path = lzw_tiff(tmp_path / "a.tif", grey, byteorder=byteorder)
+    if find_spec("imagecodecs"):
+        np.testing.assert_array_equal(samples(path)[..., 0], grey)
+    else:
+        with pytest.raises(ValueError, match="pip install imagecodecs"):
+            samples(path)
 
 
 def test_a_raw_file_is_not_read_as_its_thumbnail(tmp_path):

@@ -121,14 +121,12 @@ def test_16_bit_pgm(tmp_path):
     np.testing.assert_array_equal(samples(path), DEEP[..., :1])
 
 
-def test_tiffs_that_would_be_misread_are_refused(tmp_path):
+def test_planes_that_pillow_would_misread(tmp_path):
     path = tmp_path / "odd.tif"
     tifffile.imwrite(path, DEEP.T[:3], photometric="rgb", planarconfig="separate")
-    with pytest.raises(ValueError, match="separate planes"):
-        samples(path)
-    tifffile.imwrite(path, DEEP[..., 0].astype(np.int32))
-    with pytest.raises(ValueError, match="white level is unknown"):
-        samples(path)
+    np.testing.assert_array_equal(samples(path), DEEP.swapaxes(0, 1)[..., :3])
+    with Image.open(path) as image, pytest.raises(ValueError, match=r"planes.* give its path"):
+        samples(image)
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif"])
