@@ -1,7 +1,10 @@
-"""Distances between scikit-image's photographs: ``python -m benchmarks.images``."""
+"""Distances, pooling and colour maps on scikit-image's photographs: ``python -m benchmarks.images``."""
 
 import io
+import shutil
+import subprocess
 import tempfile
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,6 +17,7 @@ from skimage import color, data
 
 from benchmarks.measure import (
     against_p,
+    alternated,
     duration,
     in_fresh_process,
     print_header,
@@ -21,7 +25,7 @@ from benchmarks.measure import (
     print_row,
     timed,
 )
-from rms_ot.image import color_distance, spatial_distance, transfer_colors
+from rms_ot.image import color_distance, color_map, pooled_colors, spatial_distance, transfer_colors
 
 Pixels = NDArray[np.uint8]
 
@@ -116,9 +120,63 @@ def subsampling() -> None:
         )
 
 
+def _decode(paths: list[Path]) -> None:
+    for path in paths:
+        with Image.open(path) as image:
+            np.asarray(image)
+
+
+def _pooling_peak(paths: list[Path]) -> str:
+    tracemalloc.start()
+    pooled_colors(paths)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 1e6:.1f} MB"
+
+
+def pooling() -> None:
+    """Pooling a folder of 1,000 PNG crops of 256², against decoding them with Pillow."""
+    rng = np.random.default_rng(0)
+    photographs = data.astronaut(), data.coffee(), data.chelsea(), data.rocket()
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{index}.png") for index in range(1000)]
+        for index, path in enumerate(paths):
+            photograph = photographs[index % len(photographs)]
+            top, left = rng.integers(np.array(photograph.shape[:2]) - 256)
+            Image.fromarray(photograph[top:, left:][:256, :256]).save(path, compress_level=1)
+        pooled_colors(paths[:4])
+        ours, decoding = alternated(partial(pooled_colors, folder), partial(_decode, paths))
+        peaks = [_pooling_peak(paths[:count]) for count in (100, 1000)]
+    print_header("pooling 1,000 files", "decoding them", "ratio", "peak for 100", "for 1,000")
+    print_row([duration(ours), duration(decoding), f"{ours / decoding:.2f}", *peaks])
+
+
+def maps() -> None:
+    """A map's time on a video frame, its .cube in ffmpeg, and its steps on a smooth sky."""
+    colors = color_map(data.astronaut(), data.coffee())
+    frame = np.asarray(Image.fromarray(data.astronaut()).resize((1920, 1080)))
+    expected = colors(frame)
+    seconds = timed(partial(colors, frame))[1]
+    print_header("colour map", "result")
+    print_row(["applied to a 1080p frame", f"{duration(seconds)}, {against_p(seconds)}"])
+    if shutil.which("ffmpeg"):
+        with tempfile.TemporaryDirectory() as folder:
+            colors.save(Path(folder, "map.cube"))
+            Image.fromarray(frame).save(Path(folder, "in.bmp"))
+            command = "ffmpeg -nostdin -v error -i in.bmp -vf lut3d=map.cube out.bmp"
+            subprocess.run(command.split(), cwd=folder, check=True)
+            errors = np.abs(np.asarray(Image.open(Path(folder, "out.bmp")), int) - expected)
+        print_row(["ffmpeg's lut3d against ours", f"{errors.mean():.2f} levels on average"])
+    sky = np.linspace([90, 140, 220], [150, 190, 245], 512).round().astype(np.uint8)[None]
+    steps = np.diff(transfer_colors(sky, data.coffee()).astype(int), axis=1)
+    print_row(["largest step on a sky, in the coffee's colours", f"{np.abs(steps).max()} levels"])
+
+
 def run() -> None:
     times()
     subsampling()
+    pooling()
+    maps()
 
 
 if __name__ == "__main__":

@@ -44,20 +44,19 @@ def decode_stream(file: IO[bytes], name: str) -> Samples:
     """As ``decode_file``, from an open file that can seek."""
     with _explained(name):
         image = _open(file)
-    tiff = open_tiff(file, name)
-    if tiff and not (image and tiff.is_plain()):
-        samples = _by_tifffile(tiff, image, name)
-        if samples is not None:
-            return samples
-    if image is None:
-        raise refusal(file, name, tiff)
-    return _by_pillow(image, file, tiff, name, in_depth=True)
+    with open_tiff(file, name) as tiff:
+        if tiff and not (image and tiff.is_plain()):
+            samples = _by_tifffile(tiff, image, name)
+            if samples is not None:
+                return samples
+        if image is None:
+            raise refusal(file, name, tiff)
+        return _by_pillow(image, file, tiff, name, in_depth=True)
 
 
 def decode_image(image: Image.Image, name: str) -> Samples:
     """Read the current frame of a Pillow image."""
-    with _file_of(image) as file:
-        tiff = open_tiff(file, name, image.tell()) if file else None
+    with _file_of(image) as file, open_tiff(file, name, image.tell()) as tiff:
         if tiff and _is_scrambled(image, tiff):
             raise ValueError(
                 f"{name} is an uncompressed TIFF of orientation {tiff.orientation:d}, which Pillow "

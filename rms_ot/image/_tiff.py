@@ -4,7 +4,11 @@ Without the optional imagecodecs, tifffile lacks LZW, JPEG and some rarer codecs
 plain 8-bit ones, are left to Pillow.
 """
 
+import contextlib
+import logging
 import re
+import threading
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -29,7 +33,8 @@ class Tiff:
         self._file, self._frame, self._name = file, frame, name
         self._page = page = file.pages[frame].aspage()
         self.shape = (int(page.imagelength), int(page.imagewidth))
-        self.pixel_bytes = int(page.samplesperpixel * np.max(page.bitspersample)) // 8
+        self.pixel_bytes = int(page.samplesperpixel * min(np.max(page.bitspersample), 64)) // 8
+        self._is_cut = not self._is_whole(page)
         self.orientation = page.tags.valueof(_ORIENTATION, 1)
         self.profile = page.tags.valueof(_ICC_PROFILE)
         self.no_data = page.tags.valueof(NO_DATA_TAG)
@@ -105,7 +110,7 @@ class Tiff:
     def refusal(self) -> ValueError:
         """The error for a page that neither library decodes."""
         page = self._page
-        if not self._is_whole(page):
+        if self._is_cut:
             return ValueError(f"{self._name} is truncated or damaged")
         model, codec = (getattr(tag, "name", tag) for tag in (page.photometric, page.compression))
         remedy = "save it as grey or RGB" + ", or try 'pip install imagecodecs'" * (codec != "NONE")
@@ -160,18 +165,41 @@ class Tiff:
         return notes.get("mode") == "composite" and np.array_equal(ramps, _RGB_RAMPS)
 
 
-def open_tiff(file: IO[bytes], name: str, frame: int = 0) -> Tiff | None:
-    """None unless the file is a TIFF whose tags can be read."""
-    file.seek(0)
-    if file.read(4) not in _SIGNATURES:
-        return None
+@contextlib.contextmanager
+def open_tiff(file: IO[bytes] | None, name: str, frame: int = 0) -> Iterator[Tiff | None]:
+    """Gives None unless the file is a TIFF whose tags can be read."""
+    if file is None or not _is_tiff(file):
+        yield None
+        return
     import tifffile
 
+    with _log_muted():
+        try:
+            # It does not own the stream, so it has nothing to close.
+            tiff = Tiff(tifffile.TiffFile(file, name="image.tif", offset=0), frame, name)
+        except Exception:  # a damaged directory fails in many ways
+            tiff = None
+        yield tiff
+
+
+def _is_tiff(file: IO[bytes]) -> bool:
+    file.seek(0)
+    return file.read(4) in _SIGNATURES
+
+
+@contextlib.contextmanager
+def _log_muted() -> Iterator[None]:
+    """Drop what tifffile logs on this thread: it complains even of GDAL's usual no-data value."""
+    log, thread = logging.getLogger("tifffile"), threading.get_ident()
+
+    def is_from_elsewhere(record: logging.LogRecord) -> bool:
+        return threading.get_ident() != thread
+
+    log.addFilter(is_from_elsewhere)
     try:
-        # It does not own the stream, so it has nothing to close.
-        return Tiff(tifffile.TiffFile(file, name="image.tif", offset=0), frame, name)
-    except Exception:  # a damaged directory fails in many ways
-        return None
+        yield
+    finally:
+        log.removeFilter(is_from_elsewhere)
 
 
 def find_no_data(colors: Samples, text: object, name: str) -> Bools | None:

@@ -48,10 +48,13 @@ def png_with(path, image, **chunks):
         ("f4", np.finfo("f4").min, "-3.40282e+38"),
     ],
 )
-def test_no_data_has_no_mass(tmp_path, write, dtype, value, text):
+def test_no_data_has_no_mass(tmp_path, caplog, write, dtype, value, text):
     write(path := tmp_path / "a.tif", np.array([[7, 0, value]], dtype), **no_data(text))
+    caplog.clear()
     for image in every_way(path):
         assert spatial_distance(image, [[0, 7, 0]]) == 1
+    assert not caplog.records
+    assert not tifffile.logger().filters
 
 
 def test_a_colour_is_no_data_if_every_channel_is(tmp_path):
