@@ -1,4 +1,4 @@
-"""Distances, pooling and colour maps on scikit-image's photographs: ``python -m benchmarks.images``."""
+"""Distances, pooling and colour maps on photographs: ``python -m benchmarks.images``."""
 
 import io
 import shutil

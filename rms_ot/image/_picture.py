@@ -93,7 +93,7 @@ def from_samples(
     """
     if samples.size == 0:
         raise ValueError(f"{name} has no pixels")
-    masked = np.ma.getmaskarray(samples).any(axis=2) if np.ma.is_masked(samples) else None
+    masked: Any = np.ma.getmaskarray(samples).any(axis=2) if np.ma.is_masked(samples) else None
     samples = np.asarray(samples)
     if masked is not None:
         if masked.all() and not may_be_hidden:

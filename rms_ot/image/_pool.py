@@ -1,7 +1,6 @@
 """Coarse colours, counted over any number of images in bounded memory."""
 
 import itertools
-import numbers
 import os
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -26,7 +25,7 @@ class Histogram:
     """Pixels binned by the top bits of each channel. A bin stands for its pixels' mean colour."""
 
     def __init__(self, bits: int) -> None:
-        if isinstance(bits, bool) or not isinstance(bits, numbers.Integral) or not 1 <= bits <= 8:
+        if isinstance(bits, bool) or not isinstance(bits, int | np.integer) or not 1 <= bits <= 8:
             raise ValueError(f"bits must be a whole number from 1 to 8, not {bits!r}")
         self._bits = int(bits)
         self._rows = np.zeros(8**self._bits, np.int32)  # each bin's row of sums; 0 if it has none

@@ -84,7 +84,7 @@ class Tiff:
             if page.subfiletype & (_REDUCED | _MASK) == _MASK:
                 mask = self._decode(index)
                 if mask is not None and mask.shape[:2] == self.shape:
-                    return ~mask.any(axis=2)
+                    return mask.max(axis=2) == 0
                 warn_caller(
                     f"{self._name} has an internal mask that cannot be read, and is ignored; "
                     "its compression may need 'pip install imagecodecs'"

@@ -1,7 +1,6 @@
 """Colour transfer: from a transport plan to a map of colours, and from that to new pictures."""
 
 import contextlib
-import numbers
 import os
 import shutil
 import uuid
@@ -61,7 +60,7 @@ class ColorMap:
             >>> color_map([[0.0]], [[1.0]])([[0.0]], strength=0.25)
             array([[[0.25, 0.25, 0.25]]])
         """
-        if not isinstance(strength, numbers.Real) or not 0 <= float(strength) <= 1:
+        if not isinstance(strength, int | float | np.number) or not 0 <= strength <= 1:
             raise ValueError(f"strength must be a number from 0 to 1, not {strength!r}")
         picture = read(image, "image", may_be_hidden=True)
         return shaped_like(image, _painted(picture, self._lattice, float(strength), smooth))
