@@ -1,10 +1,13 @@
-"""What version 0.1.0 offered and stored still works. The files in released/ never change.
+"""What earlier releases offered and stored still works. The files in released/ never change.
 
 ``signatures.json`` lists each public callable's parameters, as name, kind and default.
 ``metric-state-v1.pt`` is the ``state_dict()`` of a persistent ``Wasserstein2Metric``.
+``exported-*.pt2`` and ``traced-*.pt`` hold ``Model`` below, as ``torch.export.save`` and
+``torch.jit.save`` wrote it under each schema of the operator, less their source paths.
 """
 
 import inspect
+import io
 import json
 import pkgutil
 from pathlib import Path
@@ -12,7 +15,8 @@ from pathlib import Path
 import pytest
 import torch
 
-from rms_ot.torch import Wasserstein2, Wasserstein2Metric, WassersteinMetric
+from rms_ot.torch import Wasserstein2, Wasserstein2Metric, WassersteinMetric, load_exported
+from tests.torch.support import points, pot_cost
 
 RELEASED = Path(__file__).parent / "released"
 SIGNATURES = json.loads((RELEASED / "signatures.json").read_text())
@@ -54,3 +58,85 @@ def test_a_layer_pickled_with_the_released_attributes_still_runs():
     layer = Wasserstein2.__new__(Wasserstein2)
     layer.__setstate__(vars(torch.nn.Module()) | attributes | {"squared": True})
     assert layer(torch.zeros(1, 2), torch.tensor([[3.0, 4.0]])) == 25
+
+
+def test_a_metric_pickled_with_the_released_attributes_still_runs():
+    state = Wasserstein2Metric().__getstate__()
+    for holder in (state, state["_defaults"], state["_persistent"], state["_reductions"]):
+        for name in ("feature", "excess", "unshared"):
+            holder.pop(name, None)
+    metric = Wasserstein2Metric.__new__(Wasserstein2Metric)
+    metric.__setstate__(state)
+    metric.update(torch.zeros(1, 2), real=True)
+    metric.update(torch.tensor([[3.0, 4.0]]), real=False)
+    metric.merge_state(Wasserstein2Metric())
+    assert metric.compute() == 5
+
+
+class Model(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.shift = torch.nn.Parameter(torch.tensor([3.0, 4.0]))
+        self.loss = Wasserstein2(squared=True, differentiable=True)
+        self.score = Wasserstein2(reduction="none")
+
+    def forward(self, x, y, a):
+        return self.loss(x + self.shift, y, a), self.score(x[0], y)
+
+
+def assert_is_the_model(model):
+    x, y, a = points(2, 3, 2).float(), points(4, 2).float(), torch.tensor([0.5, 0.25, 0.25])
+    loss, score = model(x, y, a)
+    moved = x + torch.tensor([3.0, 4.0])
+    assert loss.item() == pytest.approx(sum(pot_cost(item, y, a) for item in moved) / 2, rel=1e-6)
+    assert score.item() == pytest.approx(pot_cost(x[0], y) ** 0.5, rel=1e-6)
+    assert loss.dtype == score.dtype == torch.float32 and not score.requires_grad
+    (slope,) = torch.autograd.grad(loss, model.shift)
+    torch.testing.assert_close(slope, 2 * ((a @ moved).mean(0) - y.mean(0)))
+
+
+as_stored = pytest.mark.skipif(torch.__version__ < "2.13", reason="written by a newer torch")
+
+
+@as_stored
+@pytest.mark.parametrize("name", ["exported-v0.pt2", "exported-v1.pt2"])
+def test_an_exported_model_loads_and_trains(name):
+    stored = (RELEASED / name).read_bytes()
+    assert_is_the_model(load_exported(io.BytesIO(stored)).module())
+    torch.export.save(load_exported(RELEASED / name), again := io.BytesIO())
+    assert_is_the_model(load_exported(again).module())
+    assert (RELEASED / name).read_bytes() == stored
+
+
+@as_stored
+def test_a_model_exported_under_the_current_schema_loads_directly():
+    assert_is_the_model(torch.export.load(RELEASED / "exported-v1.pt2").module())
+
+
+@as_stored
+@pytest.mark.filterwarnings("ignore:.*deprecated")
+@pytest.mark.parametrize("name", ["traced-v0.pt", "traced-v1.pt"])
+def test_a_traced_model_loads_and_trains(name):
+    assert_is_the_model(torch.jit.load(RELEASED / name))
+
+
+def test_todays_model_is_the_stored_one():
+    assert_is_the_model(Model())
+
+
+def test_a_damaged_archive_is_named(tmp_path):
+    (tmp_path / "cut.pt2").write_bytes((RELEASED / "exported-v0.pt2").read_bytes()[:999])
+    with pytest.raises(ValueError, match=r"cut\.pt2 is not a whole archive"):
+        load_exported(tmp_path / "cut.pt2")
+
+
+def test_the_operators_keep_their_schemas():
+    """Saved models hold these. To change one, add an operator with a new name."""
+    operator = torch.ops.rms_ot.transport
+    assert {str(getattr(operator, name)._schema) for name in operator.overloads()} == {
+        "rms_ot::transport(Tensor x, Tensor y, Tensor? a, Tensor? b, bool plans, float p, "
+        "str metric, float eps, str method, int? threads) "
+        "-> (Tensor, Tensor, Tensor, Tensor, Tensor, Tensor)",
+        "rms_ot::transport.v0(Tensor x, Tensor y, Tensor? a, Tensor? b, float eps, str method, "
+        "bool squared, ScalarType dtype, bool derivatives) -> Tensor[]",
+    }

@@ -100,10 +100,11 @@ def compare(
     )
 
 
-def excess(x: ArrayLike, y: ArrayLike, powered: bool, **options: Any) -> float:
+def mean_excess(x: ArrayLike, y: ArrayLike, powered: bool, **options: Any) -> float:
     """Private: ``compare(x, y).excess`` alone. If ``powered``, it is made of costs."""
     options = checked_options("compare", options)
-    costs = share_threads(_Pool.of(x, y, options).halved, range(4 * _HALVINGS), options, "solve")
+    pool = _Pool.of(x, y, options, warn=False)
+    costs = share_threads(pool.halved, range(4 * _HALVINGS), options, "solve")
     return _across_less_within(as_distances(costs, 1 if powered else options["p"]))
 
 
@@ -119,8 +120,8 @@ class _Pool(NamedTuple):
     n: int
 
     @classmethod
-    def of(cls, x: ArrayLike, y: ArrayLike, options: Options) -> "_Pool":
-        x, y, *_ = clean_problem(x, y, None, None, options["eps"])
+    def of(cls, x: ArrayLike, y: ArrayLike, options: Options, warn: bool = True) -> "_Pool":
+        x, y, *_ = clean_problem(x, y, None, None, options["eps"], warn=warn)
         if min(len(x), len(y)) < 2:
             raise ValueError(
                 f"too few samples: got {len(x)} and {len(y)}, and each side needs at least 2, "

@@ -4,8 +4,12 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rms_ot._arrays import detached
 from rms_ot._solve import check_options, solve
+from rms_ot._validate.doubts import looks_transposed
+from rms_ot.runtime.warn import warn_caller
 
 
 class Cloud(NamedTuple):
@@ -41,6 +45,23 @@ def _is_weighted(cloud: Any) -> bool:
         return len(points) > 0 and hasattr(points[0], "__len__")
     axes = getattr(points, "ndim", 0)
     return axes > 1 or (axes == 1 and isinstance(cloud, tuple))
+
+
+def doubted_once(clouds: list[Cloud]) -> list[Cloud]:
+    """Warn if all the clouds look transposed, and give them weights so that no pair repeats it."""
+    if any(cloud.weights is not None for cloud in clouds):
+        return clouds
+    shapes = {tuple(getattr(cloud.points, "shape", ())) for cloud in clouds}
+    if len(shapes) != 1 or len(shape := shapes.pop()) != 2 or not shape[0] > 0:
+        return clouds
+    if not looks_transposed(shape, shape):
+        return clouds
+    warn_caller(
+        f"the clouds have shape {shape} and look transposed: each is read as {shape[0]} point(s) "
+        f"with {shape[1]} coordinates. Transpose each, as in [cloud.T for cloud in clouds], or "
+        "give weights to confirm this reading"
+    )
+    return [cloud._replace(weights=np.full(shape[0], 1 / shape[0])) for cloud in clouds]
 
 
 def checked_options(function: str, options: Mapping[str, Any]) -> dict[str, Any]:

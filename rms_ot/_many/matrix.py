@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._many.inputs import Cloud, checked_options, named_clouds
+from rms_ot._many.inputs import Cloud, checked_options, doubted_once, named_clouds
 from rms_ot._many.pairs import (
     Bounds,
     Options,
     Proof,
     as_distances,
-    counting,
     pair_name,
     proof_of,
     share_threads,
     solve_pair,
 )
 from rms_ot._many.tiles import as_executor, run_on_executor
+from rms_ot._progress import counting_bar
 from rms_ot._result import AccuracyWarning
 from rms_ot._solve import ROUNDING_GAP
-from rms_ot._validate.doubts import looks_transposed, warn_if_rows_differ, warn_of_labels
+from rms_ot._validate.doubts import warn_if_rows_differ, warn_of_labels
 from rms_ot.runtime.warn import warn_caller
 
 
@@ -70,7 +70,8 @@ def solve_pairs(
     """Solve every pair, keeping the proofs."""
     options = checked_options("pairwise", options)
     is_symmetric = others is None
-    columns = rows if others is None else others
+    clouds = doubted_once([*rows, *(others or ())])
+    rows, columns = clouds[: len(rows)], clouds if is_symmetric else clouds[len(rows) :]
     shape = len(rows), len(columns)
     if is_symmetric and len(rows) == 1:  # no pair would look at it, and 0 must not hide bad input
         solve_pair(rows[0], rows[0], {**options, "progress": False})
@@ -89,9 +90,9 @@ def solve_pairs(
 
         share_threads(solve_entry, range(len(i)), options, "pair")
     elif total := math.comb(len(rows), 2) if is_symmetric else math.prod(shape):
-        _warn_of_doubts([*rows, *(others or ())])
+        _warn_of_labels(clouds)
         each = {**options, "threads": options["threads"] or 1, "progress": False}
-        with counting(total, "pair", options["progress"]) as count:
+        with counting_bar(total, "pair", options["progress"]) as count:
 
             def receive(row: int, column: int, proof: Proof) -> None:
                 record(row, column, proof)
@@ -102,15 +103,12 @@ def solve_pairs(
     return Bounds(*bounds)
 
 
-def _warn_of_doubts(clouds: Sequence[Cloud]) -> None:
-    """Say here what ``solve`` will say of likely misreadings, perhaps only to a worker's log."""
+def _warn_of_labels(clouds: Sequence[Cloud]) -> None:
+    """Say here what ``solve`` will say of misplaced labels, perhaps only to a worker's log."""
     first = next((cloud for cloud in clouds if hasattr(cloud.points, "columns")), clouds[0])
     for points, weights, name in clouds:
         warn_of_labels(first.points, points, None, None, (first.name, name))
         warn_if_rows_differ(weights, points, 0, (f"the weights of {name}", "its points"))
-    shapes = [getattr(cloud.points, "shape", ()) for cloud in clouds if cloud.weights is None]
-    if len(shapes) > 1 and all(len(s) == 2 and looks_transposed(shapes[0], s) for s in shapes):
-        warn_caller(f"the clouds have shape {shapes[0]} and look transposed; give one row a point")
 
 
 def _warn_of_wide_gaps(

@@ -13,6 +13,7 @@ from rms_ot._many.inputs import (
     Cloud,
     checked_count,
     checked_options,
+    doubted_once,
     is_partial,
     named_cloud,
     named_clouds,
@@ -76,6 +77,7 @@ def find_nearest(query: Cloud, clouds: Sequence[Cloud], k: int, options: Options
     options, k = checked_options("nearest", options), checked_count(k, "k")
     if k > len(clouds):
         raise ValueError(f"k is {k}, but there are only {len(clouds)} clouds to choose from")
+    query, *clouds = doubted_once([query, *clouds])
     with single_threaded_blas():
         prospects = [_prospect(query, cloud, options) for cloud in clouds]
     shortlist = _Shortlist(k)

@@ -1,7 +1,6 @@
 """Solving pairs of clouds: sharing out the threads, counting progress, and naming a failure."""
 
 import contextlib
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 
 from rms_ot._arrays import Floats
 from rms_ot._many.inputs import Cloud
+from rms_ot._progress import counting_bar
 from rms_ot._result import AccuracyWarning, Transport
 from rms_ot._solve import solve
 from rms_ot.runtime.limits import core_count
@@ -70,7 +70,7 @@ def share_threads(
     """Map ``task(item, options)``. Threads go to items first, which scales better than a solve."""
     threads = options["threads"] or core_count()
     each = {**options, "threads": max(1, threads // max(1, len(items))), "progress": False}
-    with counting(len(items), unit, options["progress"]) as count:
+    with counting_bar(len(items), unit, options["progress"]) as count:
 
         def counted(item: Item) -> Value:
             value = task(item, each)
@@ -78,23 +78,3 @@ def share_threads(
             return value
 
         return run_all(counted, items, threads)
-
-
-@contextlib.contextmanager
-def counting(total: int, unit: str, is_shown: bool) -> Iterator[Callable[[], None]]:
-    """A progress bar, as a function that any thread calls when it has finished one unit."""
-    if not is_shown:
-        yield lambda: None
-        return
-    from tqdm.auto import tqdm
-
-    # tqdm's own monitor would outlive the call, and its own lock would fix the start method.
-    lock = threading.RLock()
-    contained = type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": lock})
-    with contained(total=total, unit=unit, leave=False, miniters=1) as bar:
-
-        def count() -> None:
-            with lock:
-                bar.update()
-
-        yield count

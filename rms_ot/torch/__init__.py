@@ -6,6 +6,7 @@ Needs the ``torch`` extra. The layers alone do not need torchmetrics.
 from typing import TYPE_CHECKING, Any
 
 try:
+    from rms_ot.torch._exported import load_exported
     from rms_ot.torch._layer import Wasserstein, Wasserstein2
 except ModuleNotFoundError as error:
     if error.name == "torch":
@@ -15,7 +16,13 @@ except ModuleNotFoundError as error:
 if TYPE_CHECKING:
     from rms_ot.torch._metric import Wasserstein2Metric, WassersteinMetric
 
-__all__ = ["Wasserstein", "Wasserstein2", "Wasserstein2Metric", "WassersteinMetric"]
+__all__ = [
+    "Wasserstein",
+    "Wasserstein2",
+    "Wasserstein2Metric",
+    "WassersteinMetric",
+    "load_exported",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -8,10 +8,23 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from rms_ot.torch._operator import Options, Solved
+from rms_ot.torch._batches import with_float64
+from rms_ot.torch._operator import Options, Solved, solve_batch
 
 
-def differentiable_cost(
+def distances(
+    tensors: Sequence[Tensor | None], options: Options, powered: bool, differentiable: bool
+) -> Tensor:
+    """Each item's distance, or its cost if ``powered``, in float64."""
+    tensors = [tensor if tensor is None else with_float64(tensor) for tensor in tensors]
+    solved = solve_batch(tensors, options, plans=differentiable)
+    if not differentiable:
+        return solved.cost if powered else solved.cost ** (1 / options.p)
+    costs = _differentiable_cost(solved, tensors, options)
+    return costs if powered else power(costs, 1 / options.p)
+
+
+def _differentiable_cost(
     solved: Solved, tensors: Sequence[Tensor | None], options: Options
 ) -> Tensor:
     """Exactly ``solved.cost``, plus terms that are zero but carry its derivatives."""

@@ -6,11 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from rms_ot._solve import check_options
-from rms_ot.torch._derivatives import differentiable_cost, power
-from rms_ot.torch._operator import Options, solve_batch
-
-# Some other devices, such as Apple's, have no float64. Their tensors move to the CPU first.
-_FLOAT64_DEVICES = ("cpu", "cuda", "meta")
+from rms_ot.torch._batches import Batch, as_batch
+from rms_ot.torch._derivatives import distances
+from rms_ot.torch._operator import Options
 
 
 class Wasserstein(nn.Module):
@@ -62,30 +60,22 @@ class Wasserstein(nn.Module):
         self.differentiable = bool(differentiable)
         self.threads = threads if threads is None else int(threads)
 
-    def forward(
-        self, x: Tensor, y: Tensor, a: Tensor | None = None, b: Tensor | None = None
-    ) -> Tensor:
+    def forward(self, x: Batch, y: Batch, a: Batch | None = None, b: Batch | None = None) -> Tensor:
         """Compare ``x``, (n, d) or (B, n, d), with ``y``, (m, d) or (B, m, d).
 
         The weights ``a``, (n,) or (B, n), and ``b``, (m,) or (B, m), default to uniform with total
-        1. An argument without a batch axis is shared by the whole batch. The result has the
-        points' device and dtype; under autocast it is at least float32.
+        1. An argument without a batch axis is shared by the whole batch. A batch of clouds of
+        different sizes is a list of tensors, or a nested tensor. The result has the points' device
+        and dtype; under autocast it is at least float32.
         """
-        tensors, is_batch = _with_batch_axes(x, y, a, b)
-        if x.device.type not in _FLOAT64_DEVICES:
-            tensors = [tensor if tensor is None else tensor.cpu() for tensor in tensors]
+        tensors, is_batch = as_batch(x, y, a, b)
         options = Options(self.p, self.metric, self.eps, self.method, self.threads)
-        solved = solve_batch(tensors, options, plans=self.differentiable)
-        if self.differentiable:
-            costs = differentiable_cost(solved, tensors, options)
-            values = costs if self.powered else power(costs, 1 / self.p)
-        else:
-            values = solved.cost if self.powered else solved.cost ** (1 / self.p)
+        values = distances(tensors, options, self.powered, self.differentiable)
         if not is_batch:
             values = values.squeeze(0)
         elif self.reduction != "none":
             values = values.mean() if self.reduction == "mean" else values.sum()
-        return values.to(_result_dtype(x, y)).to(x.device)
+        return _like_points(values, *tensors[:2])
 
     def extra_repr(self) -> str:
         names = (*self._shown, "reduction", "differentiable", "threads")
@@ -138,41 +128,12 @@ class Wasserstein2(Wasserstein):
         self.powered = value
 
 
-def _with_batch_axes(
-    x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None
-) -> tuple[list[Tensor | None], bool]:
-    """The four with a batch axis, of length 1 if they had none, and whether any had one.
-
-    This checks types and batch axes, and leaves the rest to ``solve``.
-    """
-    tensors: list[Tensor | None] = []
-    sizes = []
-    for name, tensor, axes in (("x", x, 2), ("y", y, 2), ("a", a, 1), ("b", b, 1)):
-        if tensor is None and axes == 1:
-            tensors.append(None)
-            continue
-        if not isinstance(tensor, Tensor):
-            raise TypeError(f"{name} must be a tensor, got {type(tensor).__name__}")
-        if tensor.is_complex():
-            raise ValueError(f"{name} must hold real numbers, got {tensor.dtype}")
-        if tensor.device != x.device:
-            raise ValueError(f"{name} is on {tensor.device} and x on {x.device}; use one device")
-        if tensor.ndim not in (axes, axes + 1):
-            expected = "(n, d) or (B, n, d)" if axes == 2 else "(n,) or (B, n)"
-            raise ValueError(f"{name} must have shape {expected}, got {tuple(tensor.shape)}")
-        if tensor.ndim > axes:
-            sizes.append(tensor.shape[0])
-        tensors.append(tensor if tensor.ndim > axes else tensor.unsqueeze(0))
-    if any(size != sizes[0] or size == 0 for size in sizes):
-        raise ValueError(f"batch sizes must be equal and at least 1, got {sizes}")
-    return tensors, len(sizes) > 0
-
-
-def _result_dtype(x: Tensor, y: Tensor) -> torch.dtype:
+def _like_points(values: Tensor, x: Any, y: Any) -> Tensor:
     dtype = torch.promote_types(x.dtype, y.dtype)
     dtype = dtype if dtype.is_floating_point else torch.get_default_dtype()
-    is_half = dtype in (torch.float16, torch.bfloat16)
-    return torch.float32 if is_half and _is_autocast(x.device.type) else dtype
+    if dtype in (torch.float16, torch.bfloat16) and _is_autocast(x.device.type):
+        dtype = torch.float32
+    return values.to(dtype).to(x.device)
 
 
 def _is_autocast(device: str) -> bool:

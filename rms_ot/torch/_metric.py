@@ -3,29 +3,36 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import torch
-from torch import Tensor
-from torchmetrics import Metric
+from torch import Tensor, nn
 
+from rms_ot._many.comparison import mean_excess
+from rms_ot._validate.doubts import looks_transposed
+from rms_ot.runtime.warn import warn_caller
 from rms_ot.torch._layer import Wasserstein
+from rms_ot.torch._operator import Options
+from rms_ot.torch._samples import SampleStore, joined
 
-_FORMAT_VERSION = 1
 
-
-class WassersteinMetric(Metric):
+class WassersteinMetric(SampleStore):
     """The p-Wasserstein distance between all real and all generated samples seen, on every rank.
 
     Args:
         p, metric, powered, eps, method, threads: As for ``Wasserstein``.
         reset_real_features: False keeps the real samples over ``reset``, as in torchmetrics' FID.
+        feature: A module or function that turns each batch into (n, d) embeddings. A module runs
+            in evaluation mode and follows ``to``, but adds no parameters and is not saved.
+        excess: Give the excess of ``rms_ot.compare`` instead of the distance. It is the number to
+            rank generators by: 0 on average for a perfect one. With ``powered`` it is of costs.
         **kwargs: Options of ``torchmetrics.Metric``.
 
     Example:
-        >>> metric = WassersteinMetric(p=1, metric="cityblock")
-        >>> metric.update(torch.zeros(4, 2), real=True)
-        >>> metric.update(torch.tensor([[3.0, 4.0]]), real=False)
+        >>> metric = WassersteinMetric(p=1, feature=torch.nn.Flatten(), excess=True)
+        >>> metric.update(torch.zeros(10, 1, 4, 4), real=True)
+        >>> metric.update(torch.ones(8, 1, 4, 4), real=False)
         >>> metric.compute()
-        tensor(7.)
+        tensor(4.)
     """
 
     is_differentiable = False
@@ -33,10 +40,7 @@ class WassersteinMetric(Metric):
     full_state_update = False
     plot_lower_bound = 0.0
 
-    real_samples: list[Tensor]
-    fake_samples: list[Tensor]
-    precision: Tensor  # bits in the result: 64 once any sample is float64
-    format_version: Tensor
+    feature: Callable[[Any], Tensor] | None
 
     def __init__(
         self,
@@ -48,92 +52,64 @@ class WassersteinMetric(Metric):
         method: str = "multiscale",
         reset_real_features: bool = True,
         threads: int | None = None,
+        feature: Callable[[Any], Tensor] | None = None,
+        excess: bool = False,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**kwargs)
+        super().__init__(reset_real_features, **kwargs)
+        if feature is not None and (isinstance(feature, type) or not callable(feature)):
+            raise TypeError(
+                f"feature must be a module or a function that gives embeddings, not {feature!r}; "
+                "no network is built in"
+            )
         self.distance = Wasserstein(p, metric, powered, eps=eps, method=method, threads=threads)
-        self.reset_real_features = reset_real_features
-        self.add_state("real_samples", [], dist_reduce_fx=None)
-        self.add_state("fake_samples", [], dist_reduce_fx=None)
-        self.add_state("precision", torch.tensor(32), dist_reduce_fx="max")
-        self.add_state("format_version", torch.tensor(_FORMAT_VERSION), dist_reduce_fx="max")
+        self.excess = bool(excess)
+        # As a submodule, it would reach the caller's optimiser and change the saved state.
+        vars(self)["feature"] = feature
+        if excess:
+            vars(self)["plot_lower_bound"] = None
 
-    def update(self, samples: Tensor, real: bool) -> None:
-        """Keep a copy of (n, d) samples, as real or as generated ones."""
-        self._check(samples)
-        (self.real_samples if real else self.fake_samples).append(samples.detach().clone())
-        if samples.dtype == torch.float64:
-            self.precision = torch.full_like(self.precision, 64)
+    def update(self, samples: Any, real: bool) -> None:
+        """Keep a copy of (n, d) samples, or a batch's embeddings, as real or as generated ones."""
+        if self.feature is not None:
+            samples = _embedded(self.feature, samples)
+        _check(samples, "samples" if self.feature is None else "the output of feature")
+        self.keep(samples, real)
 
-    def forward(self, samples: Tensor, real: bool) -> None:
+    def forward(self, samples: Any, real: bool) -> None:
         """The same as ``update``: a batch from one side has no distance of its own."""
         self.update(samples, real)
 
     def compute(self) -> Tensor:
-        """The distance, as float64 if any sample was and otherwise as float32."""
-        real, fake = _joined(self.real_samples, "cpu"), _joined(self.fake_samples, "cpu")
+        """The distance or the excess, as float64 if any sample was and otherwise as float32."""
+        real, fake = joined(self.real_samples, "cpu"), joined(self.fake_samples, "cpu")
         if not len(real) or not len(fake):
             raise ValueError(
                 f"got {len(real)} real and {len(fake)} generated samples; "
                 "call update with real=True and with real=False before compute"
             )
-        dtype = torch.float64 if self.precision == 64 else torch.float32
-        return self.distance(real, fake).to(dtype).to(self.device)
-
-    def reset(self) -> None:
-        """Forget the generated samples, and the real ones unless told to keep them."""
-        kept = [] if self.reset_real_features else list(self.real_samples)
-        super().reset()
-        self.real_samples = kept
-        if any(batch.dtype == torch.float64 for batch in kept):
-            self.precision = torch.full_like(self.precision, 64)
+        if self.feature is None:
+            _warn_if_transposed([*self.real_samples, *self.fake_samples])
+        if self.excess:
+            options = {name: getattr(self.distance, name) for name in Options._fields}
+            excess = mean_excess(real.numpy(), fake.numpy(), self.distance.powered, **options)
+            value = real.new_tensor(excess)
+        else:  # weights keep the layer from advice that is not about ``update``
+            a, b = (torch.from_numpy(np.full(len(side), 1 / len(side))) for side in (real, fake))
+            value = self.distance(real, fake, a, b)
+        return value.to(torch.float64 if self.precision == 64 else torch.float32).to(self.device)
 
     def plot(self, val: Tensor | Sequence[Tensor] | None = None, ax: Any = None) -> Any:
         """Plot one value or a series, by default that of ``compute``. Gives the figure and axes."""
         return self._plot(val, ax)
 
-    def sync(
-        self,
-        dist_sync_fn: Callable[..., Any] | None = None,
-        process_group: Any = None,
-        should_sync: bool = True,
-        distributed_available: Callable[..., Any] | None = None,
-    ) -> None:
-        """Gather the samples of all ranks, whatever their counts and dtypes."""
-        is_available = distributed_available or self.distributed_available_fn
-        if self._is_synced or not (should_sync and is_available()):
-            super().sync(dist_sync_fn, process_group, should_sync, distributed_available)
-            return
-        # Ranks must offer equally many tensors of one dtype, also those that saw no samples.
-        local = {name: getattr(self, name) for name in ("real_samples", "fake_samples")}
-        for name, batches in local.items():
-            setattr(self, name, [_joined(batches, self.device)])
-        super().sync(dist_sync_fn, process_group, should_sync, distributed_available)
-        self._cache = (self._cache or {}) | local
+    def _apply(self, fn: Callable[..., Any], exclude_state: Any = "") -> nn.Module:
+        if isinstance(self.feature, nn.Module):
+            self.feature._apply(fn)
+        return super()._apply(fn)
 
-    def _load_from_state_dict(self, state_dict: dict, prefix: str, *rest: Any, **more: Any) -> None:
-        if state_dict.get(prefix + "format_version", 0) > _FORMAT_VERSION:
-            raise ValueError("this metric's state was saved by a newer rms_ot; upgrade to load it")
-        super()._load_from_state_dict(state_dict, prefix, *rest, **more)
-        self._computed = None
-
-    def _check(self, samples: Tensor) -> None:
-        if not isinstance(samples, Tensor):
-            raise TypeError(f"samples must be a tensor, got {type(samples).__name__}")
-        if samples.ndim != 2 or samples.shape[1] == 0 or samples.is_complex():
-            raise ValueError(
-                "samples must be real, with shape (n, d), as flatten(1) makes of images; "
-                f"got {samples.dtype} with shape {tuple(samples.shape)}"
-            )
-        for earlier in (*self.real_samples[:1], *self.fake_samples[:1]):
-            if earlier.shape[1] != samples.shape[1]:
-                raise ValueError(
-                    f"samples have {samples.shape[1]} coordinates, "
-                    f"but earlier ones had {earlier.shape[1]}"
-                )
-        bad_rows = (~samples.isfinite().all(dim=1)).nonzero()
-        if len(bad_rows):
-            raise ValueError(f"samples must be finite, but row {bad_rows[0].item()} is not")
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"feature": None, "excess": False, **state})
 
 
 class Wasserstein2Metric(WassersteinMetric):
@@ -155,6 +131,8 @@ class Wasserstein2Metric(WassersteinMetric):
         reset_real_features: bool = True,
         *,
         threads: int | None = None,
+        feature: Callable[[Any], Tensor] | None = None,
+        excess: bool = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(
@@ -165,10 +143,45 @@ class Wasserstein2Metric(WassersteinMetric):
             method=method,
             reset_real_features=reset_real_features,
             threads=threads,
+            feature=feature,
+            excess=excess,
             **kwargs,
         )
 
 
-def _joined(batches: list[Tensor], device: torch.device | str) -> Tensor:
-    parts = [batch.to(device).double() for batch in batches if len(batch)]
-    return torch.cat(parts) if parts else torch.empty(0, 0, dtype=torch.float64, device=device)
+def _embedded(feature: Callable[[Any], Tensor], batch: Any) -> Tensor:
+    """Dropout would blur the score, and batch statistics would hide the gap that it measures."""
+    parts = feature.modules() if isinstance(feature, nn.Module) else ()
+    training = [part for part in parts if part.training]
+    try:
+        for part in training:
+            part.training = False
+        return feature(batch)
+    finally:
+        for part in training:
+            part.training = True
+
+
+def _check(samples: Any, name: str) -> None:
+    if not isinstance(samples, Tensor):
+        raise TypeError(f"{name} must be a tensor, got {type(samples).__name__}")
+    if samples.ndim != 2 or samples.shape[1] == 0 or samples.is_complex():
+        raise ValueError(
+            f"{name} must be real, with shape (n, d), as flatten(1) makes of images; "
+            f"got {samples.dtype} with shape {tuple(samples.shape)}"
+        )
+    bad_rows = (~samples.isfinite().all(dim=1)).nonzero()
+    if len(bad_rows):
+        raise ValueError(f"{name} must be finite, but row {bad_rows[0].item()} is not")
+
+
+def _warn_if_transposed(batches: list[Tensor]) -> None:
+    """A short last batch is usual, and so are single samples one at a time."""
+    shape = tuple(batches[0].shape)
+    is_doubtful = all(looks_transposed(shape, batch.shape) for batch in batches)
+    if is_doubtful and (shape[0] > 1 or len(batches) == 2):
+        warn_caller(
+            f"all samples came with shape {shape}, and look transposed: each batch is read as "
+            f"{shape[0]} point(s) with {shape[1]} coordinates. Pass samples.T to update, or give "
+            "feature=torch.nn.Identity() to confirm this reading"
+        )

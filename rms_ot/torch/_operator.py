@@ -4,6 +4,7 @@ The operator has no derivative of its own. On request it gives the plans and the
 which ``_derivatives`` builds one out of ordinary operations.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from torch import Tensor
 
 from rms_ot._result import Transport
 from rms_ot._solve import solve
+from rms_ot._validate.doubts import looks_transposed, warn_if_transposed
 from rms_ot.runtime.limits import core_count
 from rms_ot.runtime.parallel import run_all
 
@@ -58,15 +60,18 @@ def _solve_items(
     size = _batch_size(x, y, a, b)
     threads = options.threads or core_count()
     keywords = options._replace(threads=max(1, threads // size))._asdict()
-    items = list(zip(*(_on_host(tensor, size) for tensor in (x, y, a, b)), strict=True))
+    weights = a, b
+    if a is None and b is None and looks_transposed(x.shape, y.shape) and x.shape[2] == y.shape[2]:
+        warn_if_transposed(x, y)  # once, with advice for the whole batch; weights silence ``solve``
+        weights = (torch.full(x.shape[:2], 1 / x.shape[1], dtype=torch.float64),) * 2
+    items = list(zip(*(_on_host(tensor, size) for tensor in (x, y, *weights)), strict=True))
 
     def solve_item(k: int) -> Any:
         try:
             found = solve(*items[k], **keywords)
         except ValueError as error:
-            if size == 1:
-                raise
-            raise ValueError(f"batch item {k}: {error}") from None
+            message = re.sub(r"\b([xy])\.T\b", r"\1.mT", str(error))  # .T would turn a batch too
+            raise ValueError(f"batch item {k}: {message}" if size > 1 else message) from None
         return found if plans else found.cost
 
     answers = run_all(solve_item, range(size), threads)
@@ -94,13 +99,15 @@ def _on_host(tensor: Tensor | None, size: int) -> list[Any]:
     return items * (size // len(items))
 
 
-def _is_assignment(x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None) -> bool:
-    return a is None and b is None and x.shape[1] == y.shape[1]
+def _plan_length(x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None) -> Any:
+    """Room for a matching, or else for a plan without cycles, as the default engine's are.
 
-
-def _plan_length(x: Tensor, y: Tensor, a: Tensor | None, b: Tensor | None) -> int:
-    """Room for a matching, or else for a plan without cycles, as the default engine's are."""
-    return x.shape[1] if _is_assignment(x, y, a, b) else x.shape[1] + y.shape[1]
+    A branch on ``n == m`` would tie a traced graph to the answer at tracing.
+    """
+    n, m = x.shape[1], y.shape[1]
+    if a is not None or b is not None:
+        return n + m
+    return n + m * torch.sym_min(1, torch.sym_max(n - m, m - n))
 
 
 def _plans(answers: list[Transport], length: int) -> tuple[Any, ...]:
@@ -126,9 +133,11 @@ def _shapes(
 ) -> tuple[Tensor, ...]:
     size = _batch_size(x, y, a, b)
     length: Any = _plan_length(x, y, a, b) if plans else 0
-    may_have_cycles = Options(*given).method == "quadtree" and not _is_assignment(x, y, a, b)
-    if plans and may_have_cycles and not x.is_meta:
-        length = torch.library.get_ctx().new_dynamic_size(min=2)
+    if plans and Options(*given).method == "quadtree" and not x.is_meta:
+        from torch.fx.experimental.symbolic_shapes import statically_known_true
+
+        if not statically_known_true(length == x.shape[1]):  # the plan may have cycles
+            length = torch.library.get_ctx().new_dynamic_size(min=2)
     n, m = (x.shape[1], y.shape[1]) if plans and (a is not None or b is not None) else (0, 0)
     return (
         x.new_empty((size,), dtype=torch.float64),
@@ -154,13 +163,15 @@ def _mapped(info: Any, axes: Any, *arguments: Any) -> tuple[tuple[Tensor, ...], 
     return tuple(part.unflatten(0, grid) for part in parts), (0,) * len(parts)
 
 
-# Not ``custom_op``, whose first call takes seconds to import the compiler.
+# Not ``custom_op``, whose first call takes seconds to import the compiler. Saved models hold this
+# name, schema and these shapes, so none of them may change. A CUDA graph could not replay a solve.
+_TAGS = [getattr(torch.Tag, name, None) for name in ("pt2_compliant_tag", "cudagraph_unsafe")]
 _NAME = "rms_ot::transport"
 torch.library.define(
     _NAME,
     "(Tensor x, Tensor y, Tensor? a, Tensor? b, bool plans, float p, str metric, float eps, "
     "str method, int? threads) -> (Tensor, Tensor, Tensor, Tensor, Tensor, Tensor)",
-    tags=(torch.Tag.pt2_compliant_tag,),
+    tags=[tag for tag in _TAGS if tag is not None],
 )
 torch.library.impl(_NAME, "default", _run)
 torch.library.register_fake(_NAME, _shapes)

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from rms_ot import Comparison, compare
-from rms_ot._many.comparison import excess
+from rms_ot._many.comparison import mean_excess
 from tests.pot.support import assignment_cost
 
 
@@ -51,14 +51,14 @@ def test_closed_forms():
     apart = compare(np.zeros((30, 2)), np.full((21, 2), [3, 4]), p=1, metric="cityblock")
     assert (apart.distance, apart.excess, apart.p_value) == pytest.approx((7, 7, 0.01))
     assert compare([1, 1], [1, 1, 1]) == Comparison(0, 0, 0, 1, 0)
-    assert excess([0, 0], [3, 3], powered=True) == 9
+    assert mean_excess([0, 0], [3, 3], powered=True) == 9
 
 
 def test_the_seed_alone_fixes_the_result():
     x, y = np.random.default_rng(0).random((2, 50, 2))
     result = compare(x, y, shuffles=5, threads=1)
     assert result == compare(x, y, shuffles=5, threads=3)
-    assert result.excess == compare(x, y, shuffles=2).excess == excess(x, y, powered=False)
+    assert result.excess == compare(x, y, shuffles=2).excess == mean_excess(x, y, powered=False)
     other = compare(x, y, shuffles=5, seed=1)
     assert other.distance == result.distance
     assert other.floor != result.floor and other.excess != result.excess

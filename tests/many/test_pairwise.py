@@ -143,8 +143,6 @@ def test_a_gap_that_a_worker_could_not_prove_is_reported(monkeypatch):
 
 def test_likely_misreadings_are_reported_though_workers_are_silent(monkeypatch):
     monkeypatch.setattr(tiles._Tile, "__call__", lambda _: [])
-    with pytest.warns(UserWarning, match=r"\(2, 50\) and look transposed"):
-        pairwise(np.zeros((2, 2, 50)), executor=Courier())
     frame = pd.DataFrame(CLOUDS[0], columns=["lat", "lon"])
     with pytest.warns(UserWarning, match=r"clouds\[1\] have the same columns"):
         pairwise([frame, frame[["lon", "lat"]]], executor=Courier())
@@ -164,6 +162,17 @@ def test_likely_misreadings_are_reported_though_workers_are_silent(monkeypatch):
 )
 def test_two_points_are_told_from_points_and_weights(cloud):
     assert pairwise([cloud], [[[0, 1]]], executor=Courier())[0, 0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("executor", [None, Courier()])
+def test_transposed_clouds_get_one_warning_whose_advice_works(executor):
+    clouds = np.random.default_rng(0).random((3, 2, 50))
+    with pytest.warns(UserWarning, match=r"\[cloud.T for cloud in clouds\]") as caught:
+        found = pairwise(clouds, executor=executor)
+    assert len(caught) == 1
+    np.testing.assert_allclose(found, by_pot(clouds, clouds))
+    turned = [cloud.T for cloud in clouds]
+    np.testing.assert_allclose(pairwise(turned, executor=executor), by_pot(turned, turned))
 
 
 def test_edges():

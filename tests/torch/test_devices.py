@@ -7,7 +7,7 @@ from torch.func import grad, vmap
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
-from rms_ot.torch import Wasserstein, Wasserstein2, WassersteinMetric, _layer, _operator
+from rms_ot.torch import Wasserstein, Wasserstein2, WassersteinMetric, _batches, _operator
 from tests.torch.support import A, B, X, Y
 
 REMOTE = torch.device("meta")
@@ -72,7 +72,7 @@ def value_and_derivatives(layer, tensors):
 )
 def test_the_layer_gives_the_same_on_another_device(monkeypatch, layer, tensors, has_float64):
     if not has_float64:
-        monkeypatch.setattr(_layer, "_FLOAT64_DEVICES", ("cpu",))
+        monkeypatch.setattr(_batches, "_FLOAT64_DEVICES", ("cpu",))
     expected = value_and_derivatives(layer, tensors)
     with RemoteDevice():
         results = value_and_derivatives(layer, [tensor.to(REMOTE) for tensor in tensors])

@@ -1,3 +1,4 @@
+import copy
 import json
 import os
 import subprocess
@@ -9,6 +10,7 @@ import torch
 from matplotlib.figure import Figure
 from torchmetrics import MetricCollection
 
+from rms_ot import compare
 from rms_ot.torch import Wasserstein2Metric, WassersteinMetric
 from tests.pot.support import assignment_cost, squared
 from tests.pot.test_hard_inputs import CLOUDS
@@ -158,3 +160,120 @@ def test_two_ranks_give_the_single_process_value(tmp_path, pytestconfig):
     finally:
         for rank in ranks:
             rank.kill()
+
+
+@pytest.mark.parametrize("groups", [True, False, [["w1", "w2"]]])
+def test_members_of_a_collection_count_each_sample_once(groups):
+    members = {"w1": WassersteinMetric(p=1), "w2": WassersteinMetric(p=2)}
+    collection, zero = MetricCollection(members, compute_groups=groups), torch.zeros(1, 1)
+    for _ in range(2):
+        collection.update(zero, real=True)
+        collection.update(zero, real=False)
+        collection(zero + 1, real=False)
+        assert collection.compute() == pytest.approx({"w1": 0.5, "w2": 0.5**0.5})
+        collection.reset()
+
+
+def test_members_with_other_options_each_act_as_alone():
+    template = Wasserstein2Metric()
+    members = {"forgets": template, "keeps": template.clone()}
+    members["keeps"].reset_real_features = False
+    members["clips"] = Wasserstein2Metric(feature=lambda batch: batch.clamp(max=1))
+    collection = MetricCollection(members)
+    for real in (REAL, REAL + 1):
+        collection.reset()
+        collection.update(real, real=True)
+        collection.update(FAKE, real=False)
+    assert {name: value.item() for name, value in collection.compute().items()} == {
+        "forgets": reference(REAL + 1, FAKE),
+        "keeps": reference(torch.cat([REAL, REAL + 1]), FAKE),
+        "clips": reference(torch.ones(1, 2), FAKE),
+    }
+
+
+@pytest.mark.parametrize(
+    "cast",
+    [
+        lambda metric: metric.to(torch.bfloat16),
+        lambda metric: metric.set_dtype(torch.float16),
+        lambda metric: torch.nn.Sequential(metric).to("cpu", torch.float16),
+    ],
+)
+def test_a_cast_leaves_the_samples_and_the_result_whole(cast):
+    samples = torch.tensor([[10001.0, 0.0]])
+    metric = filled(samples, samples + torch.tensor([257.0, 0.0]), reset_real_features=False)
+    metric.compute()
+    cast(metric)
+    assert (metric.compute().item(), metric.compute().dtype) == (257, torch.float32)
+    metric.reset()
+    metric.update(samples, real=False)
+    assert metric.compute() == 0
+
+
+def test_a_move_takes_the_samples_and_the_feature_along():
+    metric = filled(feature=torch.nn.Linear(2, 2)).to("meta")
+    tensors = metric.real_samples[0], metric.precision, metric.feature.weight
+    assert all(tensor.is_meta for tensor in tensors)
+
+
+@pytest.mark.filterwarnings("ignore:The ``compute`` method")
+def test_a_loaded_or_merged_state_is_copied():
+    state, first, second = version_1_state(), Wasserstein2Metric(), Wasserstein2Metric()
+    for metric in (first, second):
+        metric.load_state_dict(state)
+    first.update(FAKE, real=False)
+    first.reset()
+    torch.testing.assert_close(state, version_1_state())
+    if hasattr(first, "merge_state"):
+        first.merge_state(state)
+        assert first.compute() == 5
+        first.merge_state(version_1_state() | {"fake_samples": []} | {"real_samples": [REAL]})
+        assert first.compute().item() == reference(
+            torch.cat([*state["real_samples"], REAL]), state["fake_samples"][0]
+        )
+    state["fake_samples"][0].zero_()
+    assert second.compute() == 5
+
+
+@pytest.mark.parametrize("options", [{}, {"p": 1, "metric": "cityblock"}])
+def test_the_excess_is_that_of_compare(options):
+    metric = WassersteinMetric(**options, excess=True)
+    metric.update(REAL.double(), real=True)
+    metric.update(FAKE[:41], real=False)
+    assert metric.compute() == compare(REAL, FAKE[:41], shuffles=1, **options).excess
+    assert metric.plot(torch.tensor(-1.0), Figure().subplots())[1].get_ylim()[0] < -1
+    with pytest.raises(ValueError, match="too few samples"):
+        filled(fake=FAKE[:1], excess=True).compute()
+
+
+@pytest.mark.filterwarnings("ignore:The ``compute`` method")
+def test_a_feature_network_is_run_for_evaluation_and_left_alone():
+    layers = torch.nn.Linear(2, 5), torch.nn.BatchNorm1d(5), torch.nn.Dropout()
+    network = torch.nn.Sequential(*layers)
+    layers[0].eval()
+    frozen = copy.deepcopy(network).eval().requires_grad_(False)
+    metric = filled(feature=network)
+    assert metric.compute().item() == reference(frozen(REAL), frozen(FAKE))
+    assert [layer.training for layer in layers] == [False, True, True]
+    torch.testing.assert_close(network.state_dict(), frozen.state_dict())
+    assert not list(metric.parameters())
+    metric.load_state_dict(version_1_state())
+    assert metric.compute() == 5
+
+
+def test_bad_features():
+    with pytest.raises(TypeError, match="feature must be"):
+        WassersteinMetric(feature=2048)
+    with pytest.raises(ValueError, match="output of feature must be real, with shape"):
+        filled(feature=lambda batch: batch[:, :, None])
+
+
+@pytest.mark.filterwarnings("error")
+def test_transposed_samples_get_advice_that_works():
+    metric = filled(REAL.T, FAKE.T)
+    metric.update(FAKE.T, real=False)
+    with pytest.warns(UserWarning, match=r"Pass samples\.T to update"):
+        metric.compute()
+    confirmed = filled(REAL.T, FAKE.T, feature=torch.nn.Identity())
+    assert confirmed.compute().item() == reference(REAL.T, FAKE.T)
+    assert filled(points(26, 9), points(3, 9)).compute() > 0

@@ -74,5 +74,23 @@ def test_tracers_never_freeze_the_value(trace, differentiable):
 def test_the_operator_gives_the_shapes_that_it_declares(tensors, plans, eps):
     arguments = (*tensors, plans, 2.0, "euclidean", eps, "multiscale", None)
     checks = ("test_schema", "test_faketensor")
-    results = torch.library.opcheck(torch.ops.rms_ot.transport, arguments, test_utils=checks)
+    results = torch.library.opcheck(
+        torch.ops.rms_ot.transport.default, arguments, test_utils=checks
+    )
     assert set(results.values()) == {"SUCCESS"}
+
+
+@pytest.mark.parametrize("traced_at", [(20, 13), (13, 13)])
+@pytest.mark.parametrize("options", [{}, {"method": "quadtree", "eps": 1.0}])
+def test_an_exported_layer_takes_equal_and_unequal_sizes(traced_at, options):
+    layer = Wasserstein2(differentiable=True, **options)
+    sizes = [{0: torch.export.Dim(name)} for name in "nm"]
+    example = tuple(points(count, 2) for count in traced_at)
+    exported = torch.export.export(layer, example, dynamic_shapes=sizes).module()
+    for n, m in ((7, 7), (9, 7), (7, 8)):
+        assert_same_value_and_gradient(exported, layer, points(n, 2), points(m, 2) + 3)
+
+
+@pytest.mark.skipif(not hasattr(torch.Tag, "cudagraph_unsafe"), reason="older torch")
+def test_cuda_graphs_are_told_to_leave_the_operator_out():
+    assert torch.Tag.cudagraph_unsafe in torch.ops.rms_ot.transport.default.tags
