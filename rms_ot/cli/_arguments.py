@@ -48,6 +48,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         _add_transfer(add("transfer", "give an image the colours of another"))
         _add_pairwise(add("pairwise", "the matrix of distances between many files, as CSV"))
         _add_nearest(add("nearest", "find the images or point files nearest to one"))
+        add("compile", "compile every kernel now, so that no solve has to")
+        info = add("info", "print what a bug report needs: versions, processor, threads, kernels")
+        info.add_argument("--json", action="store_true", help="print it as JSON")
     _add_run(add("run", "run a Python script, with POT's exact solvers replaced"))
 
     if is_run:

@@ -2,5 +2,6 @@
 
 A module's ``execute`` reads the inputs, writes the files and returns the text to print.
 ``distance`` serves ``points``, ``colors`` and ``spatial``. Those that solve share ``options`` and
-``inputs``. ``run`` prints nothing of its own, and imports as little as it can.
+``inputs``.
+``run`` prints nothing of its own; it and its ``patching`` import as little as they can.
 """

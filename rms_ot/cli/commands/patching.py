@@ -26,7 +26,7 @@ class Patching:
 
     def _patch(self, module: ModuleType) -> None:
         if hasattr(module, "emd2"):  # and not a script's own ot.py
-            rms_ot.patch_pot(*[True] * self._lazy)
+            rms_ot.patch_pot(lazy=self._lazy)
 
     def _pass_on(self, module: ModuleType) -> None:
         """Each new process gets a pickled copy of its parent's settings, and passes it on too."""

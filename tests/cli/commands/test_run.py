@@ -54,7 +54,7 @@ if __name__ == "__main__":
 
 SHADOWING = """
 import sys
-print([name for name in ("ot", "multiprocessing") if name in sys.modules])
+print([name for name in ("ot", "scipy", "numba", "multiprocessing") if name in sys.modules])
 import argparse, os, pkgutil, secrets, time, timeit, typing
 print([hasattr(module, "own") for module in (argparse, os, pkgutil, secrets, time, timeit, typing)])
 """
@@ -93,7 +93,7 @@ def test_a_syntax_error_on_standard_input():
     assert python(*COMMAND, "-", text="1 +\n") == python("-", text="1 +\n")
 
 
-@pytest.mark.parametrize("lazy", [False])
+@pytest.mark.parametrize("lazy", [False, True])
 def test_pot_is_patched_in_the_script_and_in_its_workers(lazy):
     Path("script.py").write_text(SPAWNING)
     printed = f"True {lazy} True {lazy}\n"

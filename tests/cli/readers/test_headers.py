@@ -65,6 +65,7 @@ def test_a_first_point_stays_one(text):
         "height,width/cm,mm/1,2",
         "Survey of 2024/height,width/ells,ells/1,2",
         "site,height,width/,(cm),-/A,1,2",
+        "height,width/-,-/1,2",
         "# height width/# cm mm/1 2",
     ],
 )
@@ -91,6 +92,7 @@ def test_a_point_that_is_declared_the_header_is_doubted():
         (",1,2,3/1,0,0,5/2,0,1,0", None),
         (",0.5,1.0,1.5/0.25,0,0,5/0.75,0,1,0", None),
         ("day,8,9,10/Mon,0,0,5/Tue,0,1,0", None),
+        ('"day/hour",8,9,10/Mon,0,0,5/Tue,0,1,0', None),
         ("Day,8,9,10/Mon,0,0,5/Tue,0,1,0", True),
         ("depth,10,20,30/5,0,0,5/15,0,1,0", None),
         ("row,a,b,c/1,0,0,5/2,0,1,0", True),

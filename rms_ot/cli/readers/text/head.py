@@ -117,14 +117,19 @@ def _find_start(
         # Text below "x, y" is a damaged row, not the true header.
         header = next((row for row in headers if _names_axes(row.trimmed())), headers[-1])
         if all(_is_title(row, shape, headed=True) for row in leading if row.line < header.line):
-            return header, units.get(header.line), units.get(header.line, header).line + 1
+            return header, units.get(header.line), _line_after(units.get(header.line, header))
 
     below = [row for row in rows if row.line > first.line]
     if layout.header or is_numbered_header(first, below, shape, layout.is_grid):
-        return first, None, first.line + 1
+        return first, None, _line_after(first)
     if delimiter == "," and not layout.delimiter and not layout.decimal:
         _refuse_doubtful_commas([first, *below], is_titled=first is not rows[0])
     return None, None, first.line
+
+
+def _line_after(row: Row) -> int:
+    """A quoted cell may run over several lines."""
+    return row.line + 1 + "".join(row.cells).count("\n")
 
 
 def _column_names(header: Row | None, shape: Shape, delimiter: str) -> list[str]:
@@ -186,6 +191,8 @@ def _gives_units(row: Row, above: Row, shape: Shape, delimiter: str) -> bool:
     """Whether a row without numbers holds the units of the names above it."""
     if row.numeric() or not _is_header(above, shape, delimiter) or _names_axes(row.trimmed()):
         return False
+    if set("".join(row.cells).replace(" ", "")) == {"-"}:  # no units at all, or a rule
+        return len(_names(above, delimiter)) == shape.width
     cells = [cell.strip() for i, cell in enumerate(row.cells) if i in shape.numeric]
     cells = [cell for cell in cells if not is_missing(cell)]
     if not cells or len(_names(above, delimiter)) < shape.width or not all(map(is_word, cells)):
