@@ -13,7 +13,7 @@ from rms_ot._solve import solve, wasserstein, wasserstein2
 if TYPE_CHECKING:
     from rms_ot import image as image
     from rms_ot import torch as torch
-    from rms_ot._many import Comparison, compare, nearest, pairwise
+    from rms_ot._many import Comparison, barycenter, compare, nearest, pairwise
     from rms_ot.pot import dist, emd, emd2, emd2_lazy, patch_pot, solve_sample, unif, unpatch_pot
 
 __version__ = "0.1.0"
@@ -22,6 +22,7 @@ __all__ = [
     "AccuracyWarning",
     "Comparison",
     "Transport",
+    "barycenter",
     "compare",
     "dist",
     "emd",
@@ -37,7 +38,7 @@ __all__ = [
     "wasserstein",
     "wasserstein2",
 ]
-_MANY = ("Comparison", "compare", "nearest", "pairwise")
+_MANY = ("Comparison", "barycenter", "compare", "nearest", "pairwise")
 
 
 def __getattr__(name: str) -> Any:
