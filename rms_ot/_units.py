@@ -13,6 +13,8 @@ from rms_ot.runtime.simd import WIDTH, greater, greatest, load, magnitude, sprea
 from rms_ot.runtime.warn import warn_caller
 
 _SAFE_OCTAVES = 80  # largest costs within this many powers of two of 1 need no scaling
+_STEEP = 32.0  # a power
+_MOST_OCTAVES = 400  # of a cost, whose square must not overflow
 _LARGEST_COST = 1e300
 _SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
 
@@ -32,7 +34,10 @@ def to_safe_units(problem: Problem) -> tuple[Problem, int]:
             "rescale x and y"
         )
     # No two points are further apart than 2**exponent.
-    exponent = math.frexp(2.0 * span * (dimension if metric == "cityblock" else dimension**0.5))[1]
+    reach = 2.0 * span * (dimension if metric == "cityblock" else dimension**0.5)
+    exponent = math.frexp(reach)[1]
+    if p > _STEEP:  # near pairs would underflow, so far ones get the upper half of the range too
+        exponent = math.ceil(math.log2(reach) - _MOST_OCTAVES / p)
     if abs(exponent) * max(p, 2.0) < _SAFE_OCTAVES:
         return problem, 0
     # Scaling up could overflow a coordinate that is large but the same everywhere.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats
-from rms_ot.geometry.ground import Law, raise_to
+from rms_ot.geometry.ground import Law, product, raise_to
 from rms_ot.runtime.simd import padded
 
 
@@ -39,7 +39,7 @@ def product_table(x: Floats, y: Floats, law: Law) -> tuple[Floats, float]:
     x, y, x_norms, y_norms = _centred(x, y, y[0])
     sizes = x_norms[:, None] + y_norms + 1e-250
     table = np.zeros((len(x), padded(len(y))))
-    table[:, : len(y)] = squares = np.maximum(sizes - 2.0 * (x @ y.T), 0.0)
+    table[:, : len(y)] = squares = np.maximum(sizes - 2.0 * product(x, y.T), 0.0)
     error = _error_share(x.shape[1], np.dtype(np.float64)) / max((squares / sizes).min(), 1e-30)
     return raise_to(table, law.exponent), float(error * max(law.exponent, 1.0) + law.rounding)
 

@@ -18,7 +18,7 @@ from rms_ot.costs.products import Factors, factor
 from rms_ot.costs.scan import Block, Exact
 from rms_ot.costs.sweep import SweptCosts
 from rms_ot.flow.arcs import Pairs
-from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of
+from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of, product
 from rms_ot.runtime.limits import memory_size
 from rms_ot.runtime.simd import padded
 
@@ -89,7 +89,7 @@ class ScannedCosts(SweptCosts):
     def _compute(self, rows: Ints, out: NDArray[Any] | None) -> NDArray[Any]:
         if self._factors is None:
             return cost_table(self._x[rows], self._panels, self._law, out)
-        entries = np.matmul(self._factors.left[rows], self._factors.right, out=out)
+        entries = product(self._factors.left[rows], self._factors.right, out)
         if self._law.exponent != 1.0:
             np.maximum(entries, 0.0, out=entries)
             entries **= self._law.exponent

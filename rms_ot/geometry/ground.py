@@ -48,6 +48,12 @@ def raise_to(measures: NDArray[Any], exponent: float) -> NDArray[Any]:
     return measures
 
 
+def product(left: NDArray[Any], right: NDArray[Any], out: NDArray[Any] | None = None) -> Any:
+    """``left @ right`` for finite factors, without the false warnings that some BLAS raise."""
+    with np.errstate(all="ignore"):
+        return np.matmul(left, right, out=out)
+
+
 def pair_costs(
     x: Floats, y: Floats, rows: Ints, cols: Ints, ground: Ground, threads: int = 1
 ) -> Floats:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
+from rms_ot.geometry.ground import product
 from rms_ot.geometry.kdorder import select
 from rms_ot.runtime.jit import inline_step, kernel
 from rms_ot.runtime.parallel import checkpoint
@@ -28,8 +29,8 @@ def sketch_points(points: Floats) -> Floats:
         sample /= np.abs(sample).max() or 1.0
         directions = np.random.default_rng(0).normal(size=directions.shape)
         for _ in range(2):
-            directions = np.linalg.qr(sample.T @ (sample @ directions))[0]
-    return points @ directions - centre @ directions
+            directions = np.linalg.qr(product(sample.T, product(sample, directions)))[0]
+    return product(points, directions) - product(centre, directions)
 
 
 def sketch_order(sketches: Floats) -> Ints:

@@ -35,6 +35,7 @@ from rms_ot.runtime.simd import (
 # A plane has no curve, so there CURVE holds the offset that tangents aim at, and FOCUS the distance
 # at which they touch.
 CENTRE, LOW, HIGH, SLOPE, CURVE, FOCUS, DIRECTION = range(7)
+_THIN = 0.99  # the squared correlation from which even an upright frame turns to fit
 _LEAVES_PER_BATCH = 1 << 13  # passed over in one kernel call
 
 
@@ -62,7 +63,7 @@ def leaf_row(tree: Tree, leaf: int, row: int) -> Lanes:
 
 
 def build(points: Floats, is_upright: bool = False, threads: int = 1) -> Tree:
-    """Build the tree of points that are in order. Upright frames keep the coordinate axes."""
+    """Build the tree of points that are in order. Upright frames mostly keep the axes."""
     count, dimension = points.shape
     leaf_count = -(-count // WIDTH)
     child, _ = _layout(leaf_count)
@@ -144,7 +145,11 @@ def _frame_nodes(tree: Tree, nodes: Ints, is_upright: bool, scratch: Floats) -> 
                 sums = spread(0.0)
                 for leaf in range(low, high):
                     sums += offset_of(tree, node, leaf, axis) * offset_of(tree, node, leaf, other)
-                scatter[axis, other] = scatter[other, axis] = 0.0 if is_upright else total(sums)
+                scatter[axis, other] = scatter[other, axis] = total(sums)
+        for axis in range(dimension if is_upright else 0):
+            for other in range(axis):
+                if scatter[axis, other] ** 2 < _THIN * scatter[axis, axis] * scatter[other, other]:
+                    scatter[axis, other] = scatter[other, axis] = 0.0
         _diagonalise(scatter, directions)
         for axis in range(dimension):
             for k in range(dimension):

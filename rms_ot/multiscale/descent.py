@@ -1,7 +1,9 @@
 """The level loop: solve a problem's cells, coarse to fine, each level starting the next."""
 
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -58,6 +60,10 @@ class Descent:
 
     def run(self) -> Outcome:
         """A flow between the finest points, with feasible potentials that prove it good enough."""
+        return cast(Outcome, self.run_unless(lambda flow, depth: False))
+
+    def run_unless(self, gives_up: Callable[[Flow, int], bool]) -> Outcome | None:
+        """As ``run``, but None if that says so, given a coarse level's flow and depth."""
         stride = self._hierarchy.stride
         depth = self._finest - stride * max(0, -((dense.DEPTH - self._finest) // stride))
         if self._settings.eps == 0.0:
@@ -67,6 +73,8 @@ class Descent:
             self._settings.report(_TIME_FOR_EACH_DEPTH ** (depth - self._finest))
             if proven := self._early.try_to_stop(outcome, depth):
                 return proven
+            if gives_up(outcome.flow, depth):
+                return None
             outcome, depth = self._refine(outcome, depth, depth + stride), depth + stride
         if self._is_matching:  # matchings count in units, and a point's mass may be several
             outcome.flow.amount[:] = self._hierarchy.at(depth)[0].mass

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rms_ot._arrays import Bools, Floats, Ints
-from rms_ot._problem import Certificate, Problem, Settings, Solution, Workshop, report_to_nobody
+from rms_ot._problem import Certificate, Problem, Settings, Solution, Workshop
 from rms_ot.costs.points import MOST_SEARCHED, c_transform, full_table, point_costs
 from rms_ot.costs.protocol import Costs
 from rms_ot.costs.sweep import SWEPT_STRIDE
@@ -20,14 +20,14 @@ from rms_ot.geometry.pyramid import Cloud
 from rms_ot.multiscale import line
 from rms_ot.multiscale.descent import Descent
 from rms_ot.multiscale.levels import Hierarchy
-from rms_ot.multiscale.pilot import find_rays, pilot_depths
 from rms_ot.multiscale.prepare import Side, prepare
-from rms_ot.multiscale.pricing import EXACT_PRECISION, Outcome
+from rms_ot.multiscale.pricing import EXACT_PRECISION
+from rms_ot.multiscale.reshaping import Reshaper
 from rms_ot.multiscale.shared_places import shared_places
 from rms_ot.multiscale.stats import as_stats, one_level
 from rms_ot.multiscale.staying import split_off_staying
 from rms_ot.runtime.blas import single_threaded_blas
-from rms_ot.runtime.parallel import one_crew, run_all, threads_for
+from rms_ot.runtime.parallel import one_crew
 from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 
 
@@ -89,8 +89,9 @@ def _solve_by_levels(problem: Problem, a: Ints, b: Ints, settings: Settings) -> 
     # on ``u`` keeps a far place's rounding small, and transforming every point makes sure.
     cap = u.max() if len(staying.rows) else np.inf
     certificate = _certify(problem, cost, u, v, np.isinf, cap, slack, workshop)
-    if len(staying.rows) and not certificate.proves(max(settings.eps, EXACT_PRECISION)):
-        certificate = _certify(problem, cost, u, v, np.isfinite, cap, slack, workshop)
+    if not certificate.proves(max(settings.eps, EXACT_PRECISION)):
+        again = _certify(problem, cost, u.copy(), v.copy(), np.isfinite, cap, slack, workshop)
+        certificate = max(certificate, again, key=lambda proof: proof.lower_bound)
     return Solution(plan, certificate, as_stats(workshop.counts))
 
 
@@ -121,25 +122,22 @@ def _descend(
     def form(rows: Cloud, cols: Cloud) -> Costs:
         return point_costs(rows.points, cols.points, problem.ground, workshop)
 
-    def hierarchy() -> Hierarchy:
-        return Hierarchy(sides[0].clouds, sides[1].clouds, form, 1 if is_searched else SWEPT_STRIDE)
+    def gives_up(flow: Flow, depth: int) -> bool:
+        if orders := reshaper.better_orders(hierarchy, flow, depth):
+            sides[:] = map(Side.reordered, sides, orders)
+        return bool(orders)
 
-    def descend(levels: Hierarchy, settings: Settings) -> Outcome:
-        return Descent(levels, p, settings, workshop.counts, is_matching).run()
-
-    p, is_searched = problem.ground.p, problem.x.shape[1] <= MOST_SEARCHED
+    p, stride = problem.ground.p, 1 if problem.x.shape[1] <= MOST_SEARCHED else SWEPT_STRIDE
     sides = prepare(problem, a, b, settings.threads)
     # Pricing asks a question for each row, so the larger cloud should be the rows.
     flip = len(sides[0].clouds[0].mass) < len(sides[1].clouds[0].mass)
     sides = sides[::-1] if flip else sides
-    is_matching, quietly = hierarchy().is_matching, settings._replace(report=report_to_nobody)
-    for depth in (
-        pilot_depths(problem.ground, settings.eps, hierarchy().finest) if is_searched else ()
-    ):
-        if rays := find_rays(hierarchy(), depth, p, lambda levels: descend(levels, quietly).flow):
-            pairs = list(zip(sides, rays, strict=True))
-            sides = run_all(lambda pair: Side.along(*pair), pairs, threads_for(a, settings.threads))
-    flow, _, u, v = descend(hierarchy(), settings)
+    reshaper, outcome = Reshaper(problem.ground, settings.eps, settings.threads), None
+    while outcome is None:
+        hierarchy = Hierarchy(sides[0].clouds, sides[1].clouds, form, stride)
+        descent = Descent(hierarchy, p, settings, workshop.counts, hierarchy.is_matching)
+        outcome = descent.run_unless(gives_up)
+    flow, _, u, v = outcome
     x, y = sides
     if flip:
         x, y, flow, u, v = y, x, flow.transposed(), v, u

@@ -11,7 +11,6 @@ from rms_ot.flow.arcs import Flow
 from rms_ot.flow.masses import share_among_members
 from rms_ot.geometry.copies import first_copies, has_equal_neighbours
 from rms_ot.geometry.pyramid import Cloud, pyramid
-from rms_ot.geometry.rays import Rays, ray_order
 from rms_ot.runtime.parallel import run_all, threads_for
 
 
@@ -22,9 +21,8 @@ class Side(NamedTuple):
     members: Ints  # the caller's index of each member
     group: Ints | None  # the engine's point for each member; None if that is its own position
 
-    def along(self, rays: Rays) -> "Side":
-        """The same cloud, in cells that are laid along these rays."""
-        order = ray_order(self.clouds[0].points, rays)
+    def reordered(self, order: Ints) -> "Side":
+        """The same cloud, with the engine's points in another order."""
         clouds = pyramid(self.clouds[0].points[order], self.clouds[0].mass[order])
         if self.group is None:
             return Side(clouds, self.members[order], None)
