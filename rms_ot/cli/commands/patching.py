@@ -4,6 +4,9 @@ So a script waits for nothing that it does not import, and what it sets before i
 such as ``POT_BACKEND_DISABLE_PYTORCH``, takes effect.
 """
 
+import contextlib
+import functools
+import os
 import sys
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec
@@ -25,13 +28,22 @@ class Patching:
         return Patching, (self._lazy,)
 
     def _patch(self, module: ModuleType) -> None:
-        if hasattr(module, "emd2"):  # and not a script's own ot.py
-            rms_ot.patch_pot(lazy=self._lazy)
+        if not hasattr(module, "emd2"):  # a script's own ot.py
+            return
+        rms_ot.patch_pot(lazy=self._lazy)
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(before=functools.cache(functools.partial(_warm_up, module.emd2)))
 
     def _pass_on(self, module: ModuleType) -> None:
         """Each new process gets a pickled copy of its parent's settings, and passes it on too."""
         if hasattr(module, "current_process"):
             getattr(module.current_process(), "_config", {})["rms_ot"] = self
+
+
+def _warm_up(emd2: Callable[..., Any]) -> None:
+    """A process's first solve starts the kernels' loader. Forked workers can inherit that."""
+    with contextlib.suppress(Exception):  # the script's own first solve will report it
+        emd2([], [], [[0.0, 1.0], [1.0, 0.0]])
 
 
 def _once_imported(name: str, action: Callable[[ModuleType], None]) -> None:

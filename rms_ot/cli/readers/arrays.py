@@ -129,6 +129,8 @@ def _from_blocks(blocks: list[Array], names: list[str], format: str) -> Columns:
                 kind = homes[index][0].dtype
                 raise ValueError(f"{table.label(index)} holds {kind}, not real numbers")
         first = blocks[0]
+        if first.dtype != float:
+            require_memory(8 * len(first) * len(chosen), "converting it", "Use fewer points.")
         with np.errstate(all="ignore"):
             if max(chosen) < first.shape[1]:
                 is_whole = chosen == list(range(first.shape[1]))

@@ -46,7 +46,13 @@ def patches():
     rms_ot.unpatch_pot()
     return ot.lp._network_simplex.emd_c is not solver, ot.dist is not dist
 
+def is_loader_started():
+    return "llvmlite" in sys.modules
+
 if __name__ == "__main__":
+    import ot
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        assert pool.submit(is_loader_started).result()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         print(*pool.submit(patches).result(), *patches())
     sys.exit(7)
