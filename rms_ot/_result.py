@@ -21,10 +21,11 @@ class Transport:
     """A transport plan with a proof of its accuracy. Made by ``solve``; the constructor is private.
 
     Attributes:
-        cost: Sum of plan times ``metric(x, y) ** p``, as ``ot.emd2`` gives.
+        cost: Sum of plan times ``metric(x, y) ** p``, as ``ot.emd2`` gives, and any penalty.
         lower_bound: Proven: ``lower_bound <= optimum <= cost``.
         potentials: ``(u, v)`` with ``u[i] + v[j] <= metric(x[i], y[j]) ** p`` for every pair.
-            ``a @ u + b @ v`` is the lower bound, up to rounding.
+            ``a @ u + b @ v`` is the lower bound, up to rounding. With a ``mass``, take from that
+            ``(a.sum() - mass) * u.max() + (b.sum() - mass) * v.max()``.
         stats: Work counts. The keys depend on the engine.
     """
 
@@ -43,6 +44,11 @@ class Transport:
         return math.sqrt(self.cost) if self._p == 2.0 else self.cost ** (1.0 / self._p)
 
     @property
+    def moved(self) -> float:
+        """The mass that the plan moves."""
+        return math.fsum(self._entries.mass)
+
+    @property
     def gap(self) -> float:
         """``cost / lower_bound - 1``, or 0 when both are 0."""
         if self.lower_bound > 0.0:
@@ -59,10 +65,14 @@ class Transport:
 
     @cached_property
     def matching(self) -> Ints | None:
-        """With equal sizes and uniform weights, ``x[i]`` goes to ``y[matching[i]]``; else None."""
+        """``x[i]`` goes to ``y[matching[i]]``, or nowhere if that is -1.
+
+        None unless all points weigh the same and move whole: that is, with equal sizes and uniform
+        weights, or in partial transport of a whole number of points.
+        """
         if not self._is_assignment:
             return None
-        matching = np.empty(len(self._entries.rows), np.int64)
+        matching = np.full(len(self.potentials[0]), -1, np.int64)
         matching[self._entries.rows] = self._entries.cols
         return matching
 

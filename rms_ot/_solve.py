@@ -3,11 +3,12 @@
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from rms_ot import multiscale
+from rms_ot._partial import check_partial, solve_partial
 from rms_ot._problem import SQUARED, Ground, MatrixProblem, Problem, Settings, Solution
 from rms_ot._progress import progress_bar
 from rms_ot._result import AccuracyWarning, Transport
@@ -29,6 +30,8 @@ def solve(
     *,
     p: float = 2,
     metric: str = "euclidean",
+    mass: float | Literal["all"] | None = None,
+    penalty: float | None = None,
     eps: float = 0.0,
     method: str = "multiscale",
     seed: int = 0,
@@ -42,6 +45,9 @@ def solve(
         a, b: Non-negative weights with equal totals. Each defaults to uniform with total 1.
         p: The power of the distance, 1 or more. 1 gives the earth mover's distance.
         metric: ``"euclidean"`` or ``"cityblock"``.
+        mass: Move exactly this much, and leave the rest; ``"all"`` is the smaller total. The totals
+            may then differ, and no point gives or takes more than its weight.
+        penalty: Instead of ``mass``: each unit left unmoved, on either side, costs this much.
         eps: The relative error allowed in the cost. 0 asks for the exact optimum.
         method: ``"multiscale"``, or ``"quadtree"`` for the Lahn–Raghvendra matcher.
         seed: Chooses the quadtree's random shifts. The default method does not use it.
@@ -63,8 +69,11 @@ def solve(
         5.0
     """
     settings = check_options(eps, method, seed, threads, p, metric)
-    problem = clean_problem(x, y, a, b, settings.eps)._replace(ground=Ground(float(p), metric))
-    return solve_points(problem, settings, method, progress)
+    check_partial(mass, penalty, method)
+    balanced = mass is None and penalty is None
+    problem = clean_problem(x, y, a, b, settings.eps, balanced=balanced)
+    problem = problem._replace(ground=Ground(float(p), metric))
+    return solve_points(problem, settings, method, progress, mass, penalty)
 
 
 def wasserstein(
@@ -97,18 +106,24 @@ def wasserstein2(
 
 
 def solve_points(
-    problem: Problem, settings: Settings, method: str, progress: bool = False
+    problem: Problem,
+    settings: Settings,
+    method: str,
+    progress: bool = False,
+    mass: float | str | None = None,
+    penalty: float | None = None,
 ) -> Transport:
     """Private: ``solve`` for a problem and options that are already checked."""
-    problem, exponent = to_safe_units(problem)
-    engine = _engine(method)
     if progress:
         with progress_bar() as report:
-            solution = engine(problem, settings._replace(report=report))
+            settings = settings._replace(report=report)
+            return solve_points(problem, settings, method, False, mass, penalty)
+    if mass is None and penalty is None:
+        problem, exponent = to_safe_units(problem)
+        solution = from_safe_units(_engine(method)(problem, settings), problem, exponent)
+        result = Transport(solution, problem.is_assignment, problem.ground.p)
     else:
-        solution = engine(problem, settings)
-    solution = from_safe_units(solution, problem, exponent)
-    result = Transport(solution, problem.is_assignment, problem.ground.p)
+        result = solve_partial(problem, settings, mass, penalty)
     if not result.gap <= max(settings.eps, ROUNDING_GAP):
         _warn_of_gap(result.gap)
     return result

@@ -2,11 +2,12 @@
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._problem import Certificate, Problem, Solution
+from rms_ot._problem import Certificate, Ground, Problem, Solution
 from rms_ot._result import AccuracyWarning
 from rms_ot.runtime.jit import kernel
 from rms_ot.runtime.simd import WIDTH, greater, greatest, load, magnitude, spread
@@ -46,15 +47,23 @@ def to_safe_units(problem: Problem) -> tuple[Problem, int]:
     return problem._replace(x=x, y=y), exponent
 
 
+def cost_in_safe_units(cost: float, ground: Ground, exponent: int) -> float:
+    """What a cost becomes when lengths are divided by ``2**exponent``; it may be infinite."""
+    return float(_scaled(cost, ground, -exponent))
+
+
+def _scaled(costs: Any, ground: Ground, exponent: int) -> Any:
+    whole, part = divmod(Fraction(ground.p) * exponent, 1)
+    with np.errstate(over="ignore"):
+        return np.ldexp(costs * 2.0 ** float(part), max(-4000, min(int(whole), 4000)))
+
+
 def from_safe_units(solution: Solution, problem: Problem, exponent: int) -> Solution:
     """The solution in the caller's units."""
     certificate = solution.certificate
     lowest = certificate.cost
     if exponent != 0:
-        whole, part = divmod(Fraction(problem.ground.p) * exponent, 1)
-        whole, factor = max(-4000, min(int(whole), 4000)), 2.0 ** float(part)
-        with np.errstate(over="ignore"):
-            cost, bound, u, v = (np.ldexp(value * factor, whole) for value in certificate)
+        cost, bound, u, v = (_scaled(value, problem.ground, exponent) for value in certificate)
         if not (np.isfinite(u).all() and np.isfinite(v).all()):
             cost = np.float64(math.inf)
         certificate = Certificate(float(cost), float(bound), u, v)

@@ -87,3 +87,46 @@ def check_proof(result, x, y, a=None, b=None, eps=0.0, p=2, metric="euclidean"):
     if result.matching is not None:
         assert np.array_equal(np.sort(result.matching), np.arange(len(x)))
         assert np.array_equal(result.matching[plan.row], plan.col)
+
+
+def padded_cost(x, y, a, b, mass=None, penalty=None, **ground):
+    """POT's optimum for a partial problem, on a matrix with one more row and column."""
+    import ot
+
+    costs = np.pad(cost_matrix(x, y, **ground), (0, 1), constant_values=penalty or 0.0)
+    costs[-1, -1] = 0.0 if mass is None else 1.0 + costs.max()
+    moved = min(a.sum(), b.sum()) if mass == "all" else mass or 0.0
+    spares = np.maximum([b.sum() - moved, a.sum() - moved], 0.0)
+    return ot.emd2(np.append(a, spares[0]), np.append(b, spares[1]), costs, numItermax=10**9)
+
+
+def check_partial_proof(result, x, y, a=None, b=None, eps=0.0, mass=None, penalty=None, **ground):
+    """``check_proof`` for a plan that may leave mass unmoved."""
+    x, y = as_points(x), as_points(y)
+    a, b = weights_or_uniform(a, len(x)), weights_or_uniform(b, len(y))
+    plan, (u, v), costs = result.plan, result.potentials, cost_matrix(x, y, **ground)
+    totals = math.fsum(a), math.fsum(b)
+
+    assert (plan.data > 0).all() and math.isclose(result.moved, plan.data.sum(), rel_tol=1e-12)
+    for index, weights in ((plan.row, a), (plan.col, b)):
+        sums = np.bincount(index, plan.data, len(weights))
+        assert (sums <= weights * (1 + 1e-10) + 1e-14 * max(totals)).all()
+    assert np.isfinite(u).all() and np.isfinite(v).all() and (u[:, None] + v <= costs).all()
+    paid, terms = math.fsum(plan.data * costs[plan.row, plan.col]), [a * u, b * v]
+    if penalty is None:
+        mass = min(totals) if mass == "all" else mass
+        assert math.isclose(result.moved, mass, rel_tol=1e-12)
+        assert math.isclose(result.cost, paid, rel_tol=1e-13)
+        terms = [a * (u - u.max()), b * (v - v.max()), [mass * u.max(), mass * v.max()]]
+    else:
+        assert max(u.max(), v.max()) <= penalty
+        unmoved = sum(totals) - 2 * result.moved
+        assert abs(result.cost - paid - penalty * unmoved) <= 1e-13 * (paid + penalty * sum(totals))
+    terms = np.concatenate(terms)
+    assert 0 <= result.lower_bound <= result.cost
+    assert result.lower_bound <= math.fsum(terms) + 1e-14 * np.abs(terms).sum()
+    if eps is not None:
+        assert result.cost <= (1 + max(eps, 1e-9)) * result.lower_bound
+    if result.matching is not None:
+        assert np.array_equal(result.matching[plan.row], plan.col)
+        assert (result.matching >= 0).sum() == len(set(plan.col)) == len(plan.col)

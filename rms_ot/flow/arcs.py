@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rms_ot._arrays import Floats, Ints
+from rms_ot._arrays import Bools, Floats, Ints
 from rms_ot.runtime.jit import inline_step, kernel
 
 # Potentials are good to this share of their size, so smaller reduced costs mean nothing.
@@ -41,6 +41,9 @@ class Flow(NamedTuple):
 
     def first(self, count: int) -> "Flow":
         return Flow(self.rows[:count], self.cols[:count], self.amount[:count])
+
+    def where(self, is_kept: Bools) -> "Flow":
+        return Flow(self.rows[is_kept], self.cols[is_kept], self.amount[is_kept])
 
     def transposed(self) -> "Flow":
         return Flow(self.cols, self.rows, self.amount)

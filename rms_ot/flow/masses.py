@@ -17,8 +17,8 @@ def integer_masses(problem: AnyProblem) -> tuple[Ints, Ints]:
     if problem.is_assignment:
         return (np.ones(len(problem.a), np.int64),) * 2
     a, b = np.empty(len(problem.a), np.int64), np.empty(len(problem.b), np.int64)
-    a_total = _count_multiples(problem.a, a)
-    b_total = a_total and _count_multiples(problem.b, b)
+    a_total = count_multiples(problem.a, a)
+    b_total = a_total and count_multiples(problem.b, b)
     if 0 < (common := math.lcm(a_total, b_total)) <= MOST_UNITS:
         a *= common // a_total
         b *= common // b_total
@@ -31,7 +31,7 @@ def integer_masses(problem: AnyProblem) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _count_multiples(weights: Floats, counts: Ints) -> int:
+def count_multiples(weights: Floats, counts: Ints) -> int:
     """The total count, if the weights are multiples of the smallest as in a histogram; else 0."""
     unit, whole = math.inf, 0
     for weight in weights:

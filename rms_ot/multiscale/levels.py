@@ -70,6 +70,12 @@ def _split_side(flow: Flow, fine: Cloud, costs: _ArcCosts) -> Flow:
     Splitting a node cuts at most one of its arcs in two, so a forest stays a forest.
     """
     checkpoint()
+    if len(fine.mass) > len(fine.points):  # partial transport's spare row has no children
+        is_spare, plain = flow.rows == (len(fine.points) + 1) // 2, fine.mass[:-1]
+        spare = flow.where(is_spare)
+        spare.rows[:] = len(plain)
+        split = _split_side(flow.where(~is_spare), fine._replace(mass=plain), costs)
+        return Flow(*map(np.concatenate, zip(split, spare, strict=True)))
     children = 2 * flow.rows
     extra = costs(children, flow.cols)
     children += children + 1 < len(fine.mass)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tests.oracles import cost_matrix, weights_or_uniform
+
 
 def _cloud(rng, n, d):
     kind = rng.integers(9)
@@ -60,6 +62,22 @@ def problem(seed, largest, dimensions=(1, 2, 2, 3), scales=(1e-100, 1e-7, 1e100)
         x[0] = y[0] = 10.0 ** rng.integers(2, 9)
     shift, scale = rng.choice([0, 0, 0, 1e6]), rng.choice([1, 1, 1, *scales])
     return (x + shift) * scale, (y + shift) * scale, a, b
+
+
+def partial_problem(seed, x, y, a, b, **ground):
+    """Weights whose totals may differ, and the keyword that says what to move."""
+    rng = np.random.default_rng([seed, 1])
+    a, b = weights_or_uniform(a, len(x)), weights_or_uniform(b, len(y))
+    if rng.random() < 0.3:
+        a, b = np.ones(len(x)), np.ones(len(y))
+    b = b * rng.choice([1, 1, 1, 0.5, 1.7, 1e6])
+    most = min(a.sum(), b.sum())
+    if rng.random() < 0.5:
+        shares = [0, 1e-12, rng.random(), rng.random(), 0.5, 1 - 1e-9, 1]
+        masses = [*(share * most for share in shares), "all", np.floor(most * rng.random())]
+        return a, b, {"mass": masses[rng.integers(len(masses))]}
+    typical = np.quantile(cost_matrix(x[:50], y[:50], **ground), rng.random() ** 3)
+    return a, b, {"penalty": typical * rng.choice([0, 1e-3, 0.5, 0.5, 0.5, 10, 1e30])}
 
 
 def _entries(rng, n, m):

@@ -9,8 +9,8 @@ import rms_ot
 from rms_ot._problem import MatrixProblem
 from rms_ot._solve import solve_matrix
 from rms_ot._validate import clean_weights
-from tests.multiscale.adversary import matrix_problem, problem
-from tests.oracles import check_matrix_proof, check_proof
+from tests.multiscale.adversary import matrix_problem, partial_problem, problem
+from tests.oracles import check_matrix_proof, check_partial_proof, check_proof
 
 GROUNDS = [{"p": p, "metric": m} for p in (1, 1.5, 2, 3, 8, 1) for m in ("euclidean", "cityblock")]
 
@@ -44,6 +44,17 @@ def check_powers(seed, largest, dimensions=(1, 2, 2, 3)):
 
 def check_coordinates(seed, largest):
     return check_powers(seed, largest, dimensions=(4, 5, 17, 40))
+
+
+def check_partial(seed, largest):
+    x, y, a, b = problem(seed, largest, (1, 2, 2, 3, 5), scales=(1e-20, 1e-7, 1e20))
+    options = GROUNDS[seed // 4 % len(GROUNDS)] if seed % 3 else {}
+    a, b, leeway = partial_problem(seed, x, y, a, b, **options)
+    eps = (0.0, 0.0, 0.01, 0.5)[seed % 4]
+    with _gap_warnings() as caught:
+        result = rms_ot.solve(x, y, a, b, eps=eps, threads=1, **leeway, **options)
+    check_partial_proof(result, x, y, a, b, eps=None if caught else eps, **leeway, **options)
+    return not caught
 
 
 def check_matrices(seed, largest):

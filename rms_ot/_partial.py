@@ -1,0 +1,78 @@
+"""The front door for partial transport: checking what to move, and proving the answer."""
+
+import math
+import numbers
+import sys
+from typing import Any
+
+from rms_ot._problem import Problem, Settings
+from rms_ot._result import Transport
+from rms_ot._units import cost_in_safe_units, from_safe_units, to_safe_units
+
+_LEEWAY = 1e-6  # the share by which a mass may exceed a total, as float32 weights make it
+
+
+def check_partial(mass: Any, penalty: Any, method: str) -> None:
+    """Raise ``ValueError`` unless these ask for a partial problem that can be solved, or none."""
+    if mass is None and penalty is None:
+        return
+    if mass is not None and penalty is not None:
+        raise ValueError(
+            "give mass, to move that much, or penalty, to leave some at a price; not both"
+        )
+    if method != "multiscale":
+        raise ValueError(
+            f"method={method!r} moves all the mass; mass and penalty need method='multiscale'"
+        )
+    if mass is not None and not (_is_amount(mass) or (isinstance(mass, str) and mass == "all")):
+        raise ValueError(f"mass must be a finite number, 0 or more, or 'all', not {mass!r}")
+    if penalty is not None and not _is_amount(penalty):
+        raise ValueError(
+            f"penalty must be a finite number, 0 or more, not {penalty!r}; "
+            "mass='all' moves all that can be moved"
+        )
+
+
+def solve_partial(
+    problem: Problem, settings: Settings, mass: float | str | None, penalty: float | None
+) -> Transport:
+    """``solve`` for a problem and options that are already checked."""
+    from rms_ot.multiscale.partial import engine, proof
+
+    wanted = None if mass is None else _mass_to_move(mass, problem)
+    safe, exponent = to_safe_units(problem)
+    price = (
+        None if penalty is None else cost_in_safe_units(float(penalty), problem.ground, exponent)
+    )
+    solution, unmoved, is_matching = engine.solve(safe, settings, wanted, price)
+    solution = from_safe_units(solution, safe, exponent)
+    cost, _, u, v = solution.certificate
+    if penalty is None:
+        assert wanted is not None
+        certificate = proof.prove_mass(problem, wanted, cost, u, v)
+    elif math.isfinite(cost := cost + float(penalty) * unmoved):
+        certificate = proof.prove_penalty(problem, float(penalty), cost, u, v)
+    else:
+        raise ValueError("the cost overflows float64; lower the penalty, or rescale the weights")
+    return Transport(solution._replace(certificate=certificate), is_matching, problem.ground.p)
+
+
+def _is_amount(value: Any) -> bool:
+    return (
+        isinstance(value, numbers.Real)
+        and not isinstance(value, bool)
+        and 0 <= value <= sys.float_info.max
+    )
+
+
+def _mass_to_move(mass: float | str, problem: Problem) -> float:
+    totals = float(problem.a.sum()), float(problem.b.sum())
+    if isinstance(mass, str):
+        return min(totals)
+    if mass > min(totals) * (1.0 + _LEEWAY):
+        raise ValueError(
+            f"mass={float(mass):.9g} is more than can be moved: a totals {totals[0]:.9g} and "
+            f"b totals {totals[1]:.9g}. Give at most the smaller, or 'all'. "
+            "Default weights total 1."
+        )
+    return min(float(mass), *totals)

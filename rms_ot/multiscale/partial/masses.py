@@ -1,0 +1,77 @@
+"""Weights whose totals differ, and the mass to move, as integers in one unit."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from rms_ot._arrays import Floats, Ints
+from rms_ot._problem import Plan, Problem
+from rms_ot.flow.arcs import Flow
+from rms_ot.flow.masses import MOST_UNITS, count_multiples
+
+_MOST_UNITS = MOST_UNITS // 2  # on one side, whose spare may hold as many again
+_SAME = 2.0**-48  # sums that differ by this share differ by rounding
+
+
+class Masses(NamedTuple):
+    """Integers that are zero exactly where the weights are."""
+
+    a: Ints
+    b: Ints
+    unit: float
+
+    @property
+    def most(self) -> int:
+        """The most that can be moved."""
+        return int(min(self.a.sum(), self.b.sum()))
+
+
+def whole_masses(a: Floats, b: Floats) -> Masses:
+    """Exact for counts, so that whole points are moved whole; otherwise rounded up."""
+    totals = float(a.sum()), float(b.sum())
+    masses = _counts(a, b)
+    if masses is None:
+        unit = math.ldexp(1.0 / _MOST_UNITS, math.frexp(max(totals))[1])
+        masses = Masses(*(np.ceil(side / unit).astype(np.int64) for side in (a, b)), unit)
+    if math.isclose(*totals, rel_tol=_SAME):
+        masses.b[masses.b.argmax()] += masses.a.sum() - masses.b.sum()
+    return masses
+
+
+def units_to_move(mass: float, masses: Masses) -> int:
+    """A mass that is a whole number of the lightest points, up to rounding, is exactly that."""
+    units = mass / masses.unit
+    if units >= masses.most * (1.0 - _SAME):
+        return masses.most
+    for side in (masses.a, masses.b):
+        lightest = int(side[side > 0].min())
+        if math.isclose(whole := round(units / lightest) * lightest, units, rel_tol=_SAME):
+            return whole
+    return max(1, round(units))
+
+
+def as_plan(problem: Problem, flow: Flow, masses: Masses) -> Plan:
+    """Each entry is a share of its lighter end, which is the end that rounding changed the most."""
+    rows, cols, amount = flow
+    a, b = problem.a[rows], problem.b[cols]
+    shares = np.where(a <= b, amount / masses.a[rows] * a, amount / masses.b[cols] * b)
+    return Plan(rows, cols, shares)
+
+
+def _counts(a: Floats, b: Floats) -> Masses | None:
+    """If each side's weights are multiples of its lightest, and those two are in a simple ratio."""
+    counts = np.empty(len(a), np.int64), np.empty(len(b), np.int64)
+    totals = count_multiples(a, counts[0]), count_multiples(b, counts[1])
+    lightest = float(a[a > 0].min()), float(b[b > 0].min())
+    exact = Fraction(lightest[0]) / Fraction(lightest[1])
+    ratio = exact.limit_denominator(2**27)
+    if not all(totals) or abs(ratio - exact) > exact / 2**50:
+        return None
+    room = _MOST_UNITS // max(totals[0] * ratio.numerator, totals[1] * ratio.denominator)
+    if room < 2**16:
+        return None
+    fine = 1 << room.bit_length() - 1  # so that any mass can be told closely
+    first, second = fine * ratio.numerator, fine * ratio.denominator
+    return Masses(counts[0] * first, counts[1] * second, lightest[0] / first)
