@@ -32,6 +32,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"rms-ot {__version__}")
     parser.set_defaults(output=None, lut=None, plan=None, space=None, shuffles=None)
+    parser.set_defaults(mass=None, penalty=None)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def add(name: str, summary: str, module: str | None = None) -> argparse.ArgumentParser:
@@ -68,6 +69,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def _add_points(command: argparse.ArgumentParser) -> None:
     _add_pair(command, "A", "B")
+    _add_partial_options(command)
     command.add_argument(
         "--shuffles",
         type=_count,
@@ -79,12 +81,14 @@ def _add_points(command: argparse.ArgumentParser) -> None:
 
 def _add_colors(command: argparse.ArgumentParser) -> None:
     _add_pair(command, "A", "B")
+    _add_partial_options(command)
     _add_space(command)
     _add_bits(command)
 
 
 def _add_spatial(command: argparse.ArgumentParser) -> None:
     _add_pair(command, "A", "B")
+    _add_partial_options(command)
     command.add_argument(
         "--columns",
         action="append",
@@ -138,6 +142,7 @@ def _add_pair(command: argparse.ArgumentParser, *inputs: str) -> None:
 
 def _add_any_kind(command: argparse.ArgumentParser) -> None:
     _add_common_options(command)
+    _add_partial_options(command)
     command.add_argument(
         "--kind",
         choices=("points", "colors", "spatial"),
@@ -152,7 +157,7 @@ def _add_common_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add(
         "--eps",
-        type=_tolerance,
+        type=_amount,
         help="the largest relative error of the cost (default: 0 for points, 0.01 for images)",
     )
     add("--p", type=float, default=2.0, help="the power, 1 or more: 1 gives W1 (default: 2)")
@@ -167,6 +172,14 @@ def _add_common_options(command: argparse.ArgumentParser) -> None:
     add("--threads", type=int, help="default: one for each core that may be used")
     add("--json", action="store_true", help="print the result as JSON")
     add("--plot", metavar="FILE", help="draw the result (.png, .svg, .pdf, ...)")
+
+
+def _add_partial_options(command: argparse.ArgumentParser) -> None:
+    description = "Weights are then taken as they stand. An input without them totals 1."
+    group = command.add_argument_group("partial transport", description)
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--mass", type=_mass, metavar="M", help="move only this much; 'all' is the smaller total")
+    add("--penalty", type=_amount, metavar="C", help="the cost of each unit left unmoved")
 
 
 def _add_space(command: argparse.ArgumentParser) -> None:
@@ -218,7 +231,14 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _tolerance(text: str) -> float:
+def _mass(text: str) -> float | str:
+    try:
+        return text if text == "all" else _amount(text)
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentTypeError(f"{error}, or 'all'") from None
+
+
+def _amount(text: str) -> float:
     try:
         if 0 <= float(text) < math.inf:
             return float(text)

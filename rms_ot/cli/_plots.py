@@ -44,6 +44,8 @@ def draw_moves(
     More than three are shown in the plane of their two principal components.
     """
     plan = result.plan
+    if plan.nnz == 0:
+        raise ValueError("no mass is moved, so --plot has nothing to draw")
     moves = np.arange(plan.nnz)
     if plan.nnz > _MOST_MOVES:
         shares = plan.data / plan.data.sum()

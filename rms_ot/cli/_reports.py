@@ -35,8 +35,8 @@ def as_text(
     """One distance with its proof. Whatever a release adds goes below, and moves no column."""
     costs, cost_name = (max(result.lower_bound, 0.0), result.cost), _cost_name(ground)
     lines = [
-        (distance_name(ground), f"{result.distance:.{_DIGITS}g} {unit}".rstrip()),
-        (cost_name, f"{result.cost:.{_DIGITS}g}"),
+        (distance_name(ground), f"{number(result.distance)} {unit}".rstrip()),
+        (cost_name, number(result.cost)),
         ("proven interval", f"{_interval(*as_distances(costs, ground.p))} for the distance"),
         ("", f"{_interval(*costs)} for the {cost_name} (gap {result.gap:.2g})"),
         *(more or {}).items(),
@@ -74,10 +74,15 @@ def readings_as_lines(readings: Readings) -> list[str]:
     return lines
 
 
+def number(value: float) -> str:
+    """To as many digits as the text gives."""
+    return f"{value:.{_DIGITS}g}"
+
+
 def distance_name(ground: Ground) -> str:
     """As in "distance (W2)" or "distance (W1, cityblock)"."""
     metric = "" if ground.metric == SQUARED.metric else f", {ground.metric}"
-    return f"distance (W{ground.p:.{_DIGITS}g}{metric})"
+    return f"distance (W{number(ground.p)}{metric})"
 
 
 def as_json(
@@ -98,19 +103,21 @@ def as_json(
     return json.dumps({**record, **context, **ground._asdict(), "read": read}, allow_nan=False)
 
 
-def pairs_as_text(bounds: Bounds, names: Sequence[str], ground: Ground, readings: Readings) -> str:
+def pairs_as_text(
+    bounds: Bounds, names: Sequence[str], ground: Ground, readings: Readings, moved: Floats | None
+) -> str:
     """A table of every pair with its proof."""
     pairs = itertools.combinations(range(len(names)), 2)
     entries = {(i, j): (names[i], names[j]) for i, j in pairs}
-    return _proofs_as_text(("first", "second"), entries, bounds, ground, readings)
+    return _proofs_as_text(("first", "second"), entries, bounds, ground, readings, moved)
 
 
 def ranking_as_text(
-    bounds: Bounds, names: Sequence[str], ground: Ground, readings: Readings
+    bounds: Bounds, names: Sequence[str], ground: Ground, readings: Readings, moved: Floats | None
 ) -> str:
     """A table of the nearest inputs, each with its proof."""
     entries = {rank: (str(rank + 1), name) for rank, name in enumerate(names)}
-    return _proofs_as_text(("rank", "file"), entries, bounds, ground, readings)
+    return _proofs_as_text(("rank", "file"), entries, bounds, ground, readings, moved)
 
 
 def _proofs_as_text(
@@ -119,14 +126,19 @@ def _proofs_as_text(
     bounds: Bounds,
     ground: Ground,
     readings: Readings,
+    moved: Floats | None,
 ) -> str:
     """A row for each index into the bounds, after its two labels."""
     title = "distance" if ground == SQUARED else distance_name(ground)
-    rows = [(*titles, title, _cost_name(ground), "proven interval of the distance")]
+    rows: list[tuple[str, ...]] = []
+    rows.append((*titles, title, _cost_name(ground), "proven interval of the distance"))
     lows, highs = as_distances(bounds.lower_bound, ground.p), as_distances(bounds.cost, ground.p)
     for index, (first, second) in entries.items():
-        distance, cost = (f"{values[index]:.{_DIGITS}g}" for values in (highs, bounds.cost))
+        distance, cost = number(highs[index]), number(bounds.cost[index])
         rows.append((first, second, distance, cost, _interval(lows[index], highs[index])))
+    if moved is not None:
+        column = ["moved", *(number(moved[index]) for index in entries)]
+        rows = [(*row, cell) for row, cell in zip(rows, column, strict=True)]
     return "\n".join([_aligned(rows), "", *(f"read {x}" for x in readings_as_lines(readings))])
 
 
@@ -157,4 +169,4 @@ def _interval(low: float, high: float) -> str:
         decimal.Context(_DIGITS, rounding).create_decimal(float(value))
         for value, rounding in ((low, decimal.ROUND_FLOOR), (high, decimal.ROUND_CEILING))
     )
-    return "[" + ", ".join(f"{float(end):.{_DIGITS}g}" for end in ends) + "]"
+    return "[" + ", ".join(number(float(end)) for end in ends) + "]"

@@ -14,6 +14,7 @@ from rms_ot.cli._arguments import UsageError
 from rms_ot.cli._outputs import write_all
 from rms_ot.cli.commands import options
 from rms_ot.cli.commands.inputs import Input, read_inputs
+from rms_ot.cli.commands.partial import is_partial
 from rms_ot.cli.readers.reading import Readings, TableReading
 
 _COLOR_AXES = {"lab": ["L*", "a*", "b*"], "ab": ["a*", "b*"], "rgb": ["R", "G", "B"]}
@@ -77,11 +78,13 @@ def report(
     comparison: Comparison | None = None,
 ) -> str:
     """One distance, as text or JSON."""
-    ground = options.ground(arguments)
+    ground, context = options.ground(arguments), options.context(arguments, kind)
+    more: dict[str, str] = {}
+    if is_partial(arguments):
+        context["moved"], more["moved"] = result.moved, _reports.number(result.moved)
+    if comparison:
+        context |= _reports.comparison_as_record(comparison, arguments.shuffles)
+        more |= _reports.comparison_as_lines(comparison, arguments.shuffles)
     if arguments.json:
-        context = options.context(arguments, kind)
-        if comparison:
-            context |= _reports.comparison_as_record(comparison, arguments.shuffles)
         return _reports.as_json(result, context, ground, readings)
-    more = _reports.comparison_as_lines(comparison, arguments.shuffles) if comparison else {}
     return _reports.as_text(result, options.unit(arguments, kind), ground, readings, more)

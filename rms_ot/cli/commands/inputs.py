@@ -14,6 +14,7 @@ from rms_ot._many import Cloud
 from rms_ot._validate.doubts import looks_transposed
 from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
 from rms_ot.cli.commands import options
+from rms_ot.cli.commands.partial import check_totals, is_partial, total_of
 from rms_ot.cli.readers.axes import NoSuchColumnError
 from rms_ot.cli.readers.columns import Choice
 from rms_ot.cli.readers.images import holds_image, image_format, read_density, read_picture
@@ -73,6 +74,8 @@ def read_inputs(arguments: Namespace, kind: str) -> list[Input]:
     for cloud, reading, _ in inputs:
         for doubt in reading.doubts:
             warnings.warn(f"{cloud.name}: {doubt}", stacklevel=1)
+    if is_partial(arguments):
+        check_totals(arguments, [each.cloud for each in inputs])
     return inputs
 
 
@@ -118,16 +121,21 @@ def _read_point_files(arguments: Namespace) -> list[Input]:
             warnings.warn(crossing, stacklevel=1)
     if any(looks_transposed(file.points.shape, file.points.shape) for file in files):
         files = _confirmed_as_wide(files, names, warns=not arguments.columns)
-    return [
-        Input(Cloud(file.points, file.weights, name), file.reading, file.is_kept)
-        for file, name in zip(files, names, strict=True)
-    ]
+    return [_as_input(*named, is_partial(arguments)) for named in zip(files, names, strict=True)]
+
+
+def _as_input(file: PointFile, name: str, keeps_total: bool) -> Input:
+    if not keeps_total:
+        return Input(Cloud(file.points, file.weights, name), file.reading, file.is_kept)
+    cloud = Cloud(file.points, file.masses, name)
+    notes = [*file.reading.notes, f"the weights total {total_of(cloud):.10g}"]
+    return Input(cloud, file.reading._replace(notes=notes), file.is_kept)
 
 
 def _confirmed_as_wide(files: list[PointFile], names: list[str], warns: bool) -> list[PointFile]:
     """Give few, wide rows weights, lest ``solve`` doubt them with advice that is for Python."""
     rows, width = files[0].points.shape
-    if warns and all(len(file.points) == rows and file.weights is None for file in files):
+    if warns and all(len(file.points) == rows and file.masses is None for file in files):
         numbers = as_ranges(column.number for column in files[0].reading.columns)
         warnings.warn(
             f"{names[0]} and {names[1]} look transposed, with {counted(rows, 'row')} of {width} "
@@ -136,7 +144,7 @@ def _confirmed_as_wide(files: list[PointFile], names: list[str], warns: bool) ->
         )
     equal = [np.full(len(file.points), 1 / len(file.points)) for file in files]
     return [
-        file._replace(weights=weights) if file.weights is None else file
+        file._replace(masses=weights) if file.masses is None else file
         for file, weights in zip(files, equal, strict=True)
     ]
 

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image
 
-from rms_ot._many import as_distances, find_nearest
+from rms_ot._many import Bounds, as_distances, find_nearest
 from rms_ot.cli import _reports
 from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
 from rms_ot.cli._outputs import write_all
 from rms_ot.cli.commands import options
 from rms_ot.cli.commands.distance import axis_names
 from rms_ot.cli.commands.inputs import Input, decoders_silenced, kind_of, read_inputs
+from rms_ot.cli.commands.partial import is_partial, solve_each
 from rms_ot.cli.readers.images import read_picture
 from rms_ot.cli.readers.reading import PixelReading
 from rms_ot.image._formats import image_files
@@ -38,22 +39,28 @@ def execute(arguments: Namespace) -> str:
     kind = kind_of(arguments)
     inputs = read_inputs(arguments, kind)
     first, *clouds = (each.cloud for each in inputs)
-    found = find_nearest(first, clouds, count, options.solve_options(arguments, kind))
+    settings, context = options.solve_options(arguments, kind), options.context(arguments, kind)
+    if is_partial(arguments):  # no bound holds, so each is solved
+        entries = solve_each([(first, cloud) for cloud in clouds], settings)
+        indices = np.argsort(entries[0], kind="stable")[:count]
+        bounds, moved = Bounds(*entries[:3, indices]), entries[3, indices]
+        context["moved"] = moved.tolist()
+    else:
+        (indices, bounds, _), moved = find_nearest(first, clouds, count, settings), None
 
-    names, ground = [paths[index] for index in found.indices], options.ground(arguments)
+    names, ground = [paths[index] for index in indices], options.ground(arguments)
     if arguments.plot:
         from rms_ot.cli._plots import render
 
-        shown = [0, *(found.indices[:_MOST_DRAWN] + 1)]
-        distances = as_distances(found.bounds.cost[:_MOST_DRAWN], ground.p)
+        shown = [0, *(indices[:_MOST_DRAWN] + 1)]
+        distances = as_distances(bounds.cost[:_MOST_DRAWN], ground.p)
         figure = _draw(arguments, kind, inputs, shown, distances.tolist())
         write_all({arguments.plot: render(figure, arguments.plot)})
     readings = [(each.cloud.name, each.reading) for each in inputs]
     if arguments.json:
-        ranking = {"nearest": names, "indices": found.indices.tolist()}
-        context = {**ranking, **options.context(arguments, kind)}
-        return _reports.as_json(found.bounds, context, ground, readings)
-    return _reports.ranking_as_text(found.bounds, names, ground, readings)
+        ranking = {"nearest": names, "indices": indices.tolist()}
+        return _reports.as_json(bounds, ranking | context, ground, readings)
+    return _reports.ranking_as_text(bounds, names, ground, readings, moved)
 
 
 def _members(path: str) -> list[str]:

@@ -5,6 +5,7 @@ from argparse import Namespace
 from importlib.util import find_spec
 from typing import Any
 
+from rms_ot._partial import check_partial
 from rms_ot._problem import Ground
 from rms_ot._solve import check_options
 from rms_ot.cli._arguments import UsageError
@@ -22,6 +23,7 @@ def check_arguments(arguments: Namespace) -> None:
     """Refuse bad options and outputs before any file is read."""
     try:
         check_options(0.0, arguments.method, arguments.seed, arguments.threads, *ground(arguments))
+        check_partial(arguments.mass, arguments.penalty, arguments.method)
     except ValueError as error:
         raise UsageError(str(error)) from None
     outputs = [arguments.output, arguments.lut, arguments.plan, arguments.plot]
@@ -70,6 +72,7 @@ def solve_options(arguments: Namespace, kind: str) -> dict[str, Any]:
         "seed": arguments.seed,
         "threads": arguments.threads,
         "progress": sys.stderr.isatty(),
+        **_partial_options(arguments),
     }
 
 
@@ -77,4 +80,10 @@ def context(arguments: Namespace, kind: str) -> dict[str, Any]:
     """What was solved, for the JSON record."""
     eps = solve_options(arguments, kind)["eps"]
     record = {"files": arguments.files, "kind": kind, "eps": eps, "method": arguments.method}
+    record |= _partial_options(arguments)
     return {**record, "space": space(arguments)} if kind == "colors" else record
+
+
+def _partial_options(arguments: Namespace) -> dict[str, Any]:
+    given = {"mass": arguments.mass, "penalty": arguments.penalty}
+    return {name: value for name, value in given.items() if value is not None}

@@ -2,14 +2,19 @@
 
 import sys
 from argparse import Namespace
+from typing import Any
 
-from rms_ot._many import as_distances, solve_pairs
+import numpy as np
+
+from rms_ot._arrays import Floats
+from rms_ot._many import Bounds, Cloud, as_distances, solve_pairs
 from rms_ot.cli import _reports
 from rms_ot.cli._arguments import UsageError
 from rms_ot.cli._messages import tell
 from rms_ot.cli._outputs import write_all
 from rms_ot.cli.commands import options
 from rms_ot.cli.commands.inputs import kind_of, read_inputs
+from rms_ot.cli.commands.partial import is_partial, solve_each, total_of
 
 
 def execute(arguments: Namespace) -> str:
@@ -21,7 +26,12 @@ def execute(arguments: Namespace) -> str:
     kind = kind_of(arguments)
     inputs = read_inputs(arguments, kind)
     clouds = [each.cloud for each in inputs]
-    bounds = solve_pairs(clouds, None, None, options.solve_options(arguments, kind))
+    settings, context = options.solve_options(arguments, kind), options.context(arguments, kind)
+    if is_partial(arguments):
+        bounds, moved = _solve_partially(clouds, settings)
+        context["moved"] = moved.tolist()
+    else:
+        bounds, moved = solve_pairs(clouds, None, None, settings), None
 
     distances = as_distances(bounds.cost, arguments.p)
     table = _reports.matrix_as_csv(distances, names)
@@ -38,9 +48,9 @@ def execute(arguments: Namespace) -> str:
 
     readings = [(each.cloud.name, each.reading) for each in inputs]
     if arguments.json:
-        return _reports.as_json(bounds, options.context(arguments, kind), ground, readings)
+        return _reports.as_json(bounds, context, ground, readings)
     if arguments.output or sys.stdout.isatty():
-        pairs = _reports.pairs_as_text(bounds, names, ground, readings)
+        pairs = _reports.pairs_as_text(bounds, names, ground, readings, moved)
         return pairs if arguments.output else f"{table}\n{pairs}"
     # A program gets the CSV alone. It may take any other output for a failure, so that comes only
     # if a person is watching, or if the reader had to choose.
@@ -48,3 +58,14 @@ def execute(arguments: Namespace) -> str:
         for line in _reports.readings_as_lines(readings):
             tell(f"read {line}")
     return table.rstrip("\n")
+
+
+def _solve_partially(clouds: list[Cloud], settings: dict[str, Any]) -> tuple[Bounds, Floats]:
+    """The proofs, and the mass moved. Against itself, a cloud moves all that it may for nothing."""
+    rows, columns = np.triu_indices(len(clouds), 1)
+    pairs = [(clouds[i], clouds[j]) for i, j in zip(rows, columns, strict=True)]
+    entries = np.zeros((4, len(clouds), len(clouds)))
+    entries[:, rows, columns] = entries[:, columns, rows] = solve_each(pairs, settings)
+    mass = settings.get("mass")
+    np.fill_diagonal(entries[3], mass if isinstance(mass, float) else [*map(total_of, clouds)])
+    return Bounds(*entries[:3]), entries[3]

@@ -26,9 +26,17 @@ class PointFile(NamedTuple):
     """The contents of a point file."""
 
     points: Floats
-    weights: Floats | None  # total 1
+    masses: Floats | None  # the weights, as the file has them
     reading: TableReading
     is_kept: NDArray[np.bool_] | None  # for each of the file's rows, if some are left out
+
+    @property
+    def weights(self) -> Floats | None:
+        """The masses, scaled to a total of 1."""
+        if self.masses is None:
+            return None
+        scaled = self.masses / self.masses.max()  # first, so that the total cannot overflow
+        return scaled / scaled.sum()
 
     @property
     def axes(self) -> list[str]:
@@ -67,10 +75,10 @@ def parse_points(
         remedy = remedy_for_words(table, axes, layout.header is None)
         raise ValueError(f"{error}{remedy}") from None
     is_kept = _complete_rows(table, values, chosen, bool(mass), bool(layout.skip_missing))
-    weights = _normalised(table, values[:, -1], mass[0], is_kept) if mass else None
+    masses = _checked_masses(table, values[:, -1], mass[0], is_kept) if mass else None
     points = values[:, : len(axes.columns)]
     points = np.ascontiguousarray(points if is_kept is None else points[is_kept])
-    return PointFile(points, weights, _reading(table, axes, mass, len(points), is_kept), is_kept)
+    return PointFile(points, masses, _reading(table, axes, mass, len(points), is_kept), is_kept)
 
 
 def _table_in(data: bytes, choice: Choice, layout: Layout, path: str | None) -> Columns:
@@ -104,7 +112,7 @@ def _complete_rows(
     return is_kept
 
 
-def _normalised(
+def _checked_masses(
     table: Columns, weights: Floats, column: int, is_kept: NDArray[np.bool_] | None
 ) -> Floats:
     for row in np.flatnonzero((weights < 0) & (True if is_kept is None else is_kept))[:1]:
@@ -112,8 +120,7 @@ def _normalised(
     weights = weights if is_kept is None else weights[is_kept]
     if not weights.any():
         raise ValueError("every weight is 0")
-    weights = weights / weights.max()  # first, so that the total cannot overflow
-    return weights / weights.sum()
+    return np.ascontiguousarray(weights)
 
 
 def _reading(

@@ -1,0 +1,50 @@
+"""``--mass`` and ``--penalty``: the inputs' totals, and the mass that each of many pairs moves."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+
+import numpy as np
+
+from rms_ot._arrays import Floats
+from rms_ot._many import Cloud
+from rms_ot._many.inputs import checked_options
+from rms_ot._many.pairs import Options, proof_of, share_threads, solve_pair
+
+_ROUNDING = 1e-6  # the share by which ``solve`` lets a mass exceed a total
+
+
+def is_partial(arguments: Namespace) -> bool:
+    """Whether some mass may stay unmoved."""
+    return arguments.mass is not None or arguments.penalty is not None
+
+
+def total_of(cloud: Cloud) -> float:
+    """The cloud's mass."""
+    return 1.0 if cloud.weights is None else float(cloud.weights.sum())
+
+
+def check_totals(arguments: Namespace, clouds: Sequence[Cloud]) -> None:
+    """Refuse a mass that an input lacks, and warn of an "all" that leaves nothing out."""
+    if arguments.mass == "all" and not any(getattr(arguments, "weights", None) or ()):
+        warnings.warn(
+            "without --weights each input totals 1, so --mass all leaves nothing out; "
+            "give a share, as in --mass 0.9",
+            stacklevel=1,
+        )
+    lightest = min(clouds, key=total_of)
+    if isinstance(arguments.mass, float) and arguments.mass > total_of(lightest) * (1 + _ROUNDING):
+        raise ValueError(
+            f"--mass {arguments.mass:g} is more than {lightest.name} has; "
+            f"give --mass {total_of(lightest):.9g} at most"
+        )
+
+
+def solve_each(pairs: Sequence[tuple[Cloud, Cloud]], options: Options) -> Floats:
+    """The pairs' costs, lower bounds, gaps and moved masses, as four rows."""
+
+    def solve(pair: tuple[Cloud, Cloud], each: Options) -> tuple[float, ...]:
+        result = solve_pair(*pair, each)
+        return *proof_of(result), result.moved
+
+    return np.array(share_threads(solve, pairs, checked_options("rms-ot", options), "pair")).T
