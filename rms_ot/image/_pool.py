@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import threading
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -14,11 +15,12 @@ from rms_ot.image._depths import Samples
 from rms_ot.image._formats import image_files
 from rms_ot.image._picture import ImageLike, Picture, is_one_image, read
 from rms_ot.image._spaces import blocks, to_space, to_unit
-from rms_ot.runtime.jit import kernel
+from rms_ot.runtime.jit import inline_step, kernel
 from rms_ot.runtime.limits import core_count
-from rms_ot.runtime.parallel import checkpoint, one_crew, run_all
+from rms_ot.runtime.parallel import checkpoint, run_all
 
 _OPAQUE = np.empty(0)
+_WORTH_THREADS = 128 * 128  # pixels; reading a smaller file is mostly Python, under the GIL
 
 
 class Histogram:
@@ -62,23 +64,28 @@ class Histogram:
             self._sums = np.pad(self._sums, [(0, min(2 * needed, most) - len(self._sums)), (0, 0)])
 
 
+@inline_step
+def _top_bits(level: float, bits: int) -> int:
+    return int(level + 0.5) >> (8 - bits)
+
+
 @kernel
 def _count(
     levels: Samples, weights: Floats, bits: int, rows: NDArray[np.int32], sums: Floats, used: int
 ) -> int:
     """Add grey or RGB pixels, from 0 to 255, to their bins; return the rows of sums now used."""
-    stride, dropped = levels.shape[1] // 3, 8 - bits
+    stride = levels.shape[1] // 3
     for pixel in range(len(levels)):
         weight = weights[pixel] if len(weights) else 1.0
         if weight == 0:
             continue
         red, green, blue = levels[pixel, 0], levels[pixel, stride], levels[pixel, 2 * stride]
-        code = (int(red + 0.5) >> dropped << bits) | int(green + 0.5) >> dropped
-        code = (code << bits) | int(blue + 0.5) >> dropped
-        if rows[code] == 0:
-            rows[code] = used
+        code = _top_bits(red, bits) << bits | _top_bits(green, bits)
+        place = np.uint64(code << bits | _top_bits(blue, bits))
+        if rows[place] == 0:
+            rows[place] = used
             used += 1
-        row = rows[code]
+        row = np.uint64(rows[place])
         sums[row, 0] += weight * red
         sums[row, 1] += weight * green
         sums[row, 2] += weight * blue
@@ -89,19 +96,43 @@ def _count(
 def pool(images: Any, space: str, bits: int) -> tuple[Floats, Floats]:
     """The coarse colours of all the pixels of a set of images."""
     histogram, count = Histogram(bits), 0
+    # An iterator may reuse a buffer or a file for its next image, so it is never read ahead.
+    may_read_ahead = _is_path(images) or isinstance(images, list | tuple)
     for are_files, group in itertools.groupby(_members(images), lambda named: _is_path(named[0])):
-        # Files are decoded side by side. Any other image may be a buffer that the next one reuses.
-        threads = core_count() if are_files else 1
-        with one_crew():
-            while batch := list(itertools.islice(group, threads)):
-                for picture in run_all(lambda one: read(*one, may_be_hidden=True), batch, threads):
-                    histogram.add(picture)
-                count += len(batch)
+        if are_files and may_read_ahead:
+            paths = [path for path, _ in group]
+            _add_files(histogram, paths)
+            count += len(paths)
+        else:
+            for image, name in group:
+                histogram.add(read(image, name, may_be_hidden=True))
+                count += 1
     if count == 0:
         raise ValueError("images is empty; give at least one image")
     if histogram.is_empty():
         raise ValueError("every image is fully transparent, so there are no colours to pool")
     return histogram.cloud(space)
+
+
+def _add_files(histogram: Histogram, paths: list[ImageLike]) -> None:
+    """Decode side by side, but count in order, so that the sums round alike in every run."""
+    first = read(paths[0], "image", may_be_hidden=True)
+    histogram.add(first)
+    threads = core_count() if first.colors[..., 0].size >= _WORTH_THREADS else 1
+    del first
+    turn, counted = threading.Condition(), 1
+
+    def add(index: int) -> None:
+        nonlocal counted
+        picture = read(paths[index], "image", may_be_hidden=True)
+        with turn:
+            while not turn.wait_for(lambda: counted == index, timeout=0.05):
+                checkpoint()
+            histogram.add(picture)
+            counted += 1
+            turn.notify_all()
+
+    run_all(add, range(1, len(paths)), threads)
 
 
 def _is_path(image: ImageLike) -> bool:
@@ -136,6 +167,7 @@ def _unpacked(item: Any, name: str) -> Iterator[tuple[ImageLike, str]]:
 
 
 def _is_batch(item: Any) -> bool:
-    if getattr(item, "ndim", 0) == 3:
-        return not is_one_image(tuple(item.shape), is_tensor(item))
-    return getattr(item, "ndim", 0) == 4 or getattr(item, "dtype", None) == np.dtype(object)
+    axes = getattr(item, "ndim", 0)
+    if axes == 1:  # a column of paths or of images
+        return getattr(item.dtype, "kind", "") in ("O", "U")
+    return axes == 4 or (axes == 3 and not is_one_image(tuple(item.shape), is_tensor(item)))

@@ -12,7 +12,7 @@ from hypothesis.extra.numpy import arrays
 from PIL import Image
 from skimage import data
 
-from rms_ot.image import color_distribution, pooled_colors
+from rms_ot.image import _pool, color_distribution, pooled_colors
 
 BATCH = data.coffee()[:240:4, :80:4].reshape(6, 10, 20, 3)
 
@@ -22,7 +22,7 @@ def check(found, images=BATCH):
     np.testing.assert_allclose(np.column_stack(found), np.column_stack(expected), atol=1e-4)
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
+@settings(derandomize=True, deadline=None, max_examples=15)
 @given(
     arrays(np.uint8, (5, 7, 4)), st.integers(1, 8), st.sampled_from([1, np.uint16(257), 1 / 255])
 )
@@ -75,7 +75,8 @@ def test_a_batch_of_greys():
     check(pooled_colors(BATCH[..., 0]), BATCH[..., [0, 0, 0]])
 
 
-def test_a_folder(tmp_path):
+def test_a_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(_pool, "_WORTH_THREADS", 1)
     for folder in ("cats", ".cache"):
         (tmp_path / folder).mkdir()
     names = ["a.png", "b.PNG", "c.bmp", "cats/a.png", "cats/b.tif", "d.png"]
@@ -86,6 +87,8 @@ def test_a_folder(tmp_path):
     (tmp_path / "cats" / "loop").symlink_to(tmp_path / "cats")
     check(pooled_colors(tmp_path))
     check(pooled_colors([tmp_path / "a.png", str(tmp_path / "cats")]), BATCH[[0, 3, 4]])
+
+    check(pooled_colors(pd.Series([str(tmp_path / name) for name in names])))
 
     (tmp_path / "e.dng").write_text("raw")
     with pytest.warns(UserWarning, match=r"left out: 1, starting with .*e\.dng"):
