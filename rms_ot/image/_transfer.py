@@ -114,9 +114,9 @@ def fit_map(
     # The plan's entries serve without SciPy, whose import adds a warning filter. A colour too
     # light for the solver to resolve has none, and so no say in the fit.
     rows, cols, mass = transport._entries
-    sent = np.bincount(rows, mass, len(a))
+    sent: Any = np.bincount(rows, mass, len(a))
     ends = y if space == "ab" else to_unit(targets)
-    means = np.column_stack([np.bincount(rows, mass * end[cols], len(a)) for end in ends.T])
+    means: Any = np.column_stack([np.bincount(rows, mass * end[cols], len(a)) for end in ends.T])
     rgb, means, sent = to_unit(colors[sent > 0]), means[sent > 0], sent[sent > 0]
     means /= sent[:, None]
     if space == "ab":
