@@ -51,9 +51,8 @@ class Run(NamedTuple):
 def timed_solve(x: Floats, y: Floats, eps: float, seed: int = 0, **changes: Any) -> Run:
     """A whole solve, with its estimate and its proof, under these changes to the constants."""
     start = time.perf_counter()
-    constants = replace(quadtree.Constants.practical(eps), **changes)
     settings = check_options(eps, "quadtree", seed, None)
-    _, proof, stats = quadtree.solve(clean_problem(x, y, None, None, eps), settings, constants)
+    _, proof, stats = quadtree.solve(clean_problem(x, y, None, None, eps), settings, lambda error: replace(quadtree.Constants.practical(error), **changes))
     return Run(time.perf_counter() - start, proof.cost, proof.cost / proof.lower_bound - 1, stats)
 
 

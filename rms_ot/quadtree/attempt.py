@@ -1,15 +1,15 @@
-"""One try: put the parcels on a lattice, match them under one shift, pour the plan and prove it."""
+"""One try: put the parcels on a lattice, and match them under one shift of the quadtree."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from rms_ot._problem import Certificate, Plan, Problem, Settings
+from rms_ot._arrays import Floats, Ints
 from rms_ot.quadtree.constants import Constants
-from rms_ot.quadtree.phases.schedule import Matcher
-from rms_ot.quadtree.reduction.parcels import Parcels
-from rms_ot.quadtree.reduction.proof import prove, sites
+from rms_ot.quadtree.phases import Matcher
+from rms_ot.quadtree.reduction.proof import Duals, sites
 from rms_ot.quadtree.reduction.transform import transform
 from rms_ot.runtime.limits import require_memory
 
@@ -17,31 +17,30 @@ _BYTES_PER_PARCEL = 10_000  # of one cloud, at the most pairs that a round may l
 
 
 class Attempt(NamedTuple):
-    """A plan with exact marginals, what could be proved of it, and the matcher that found it."""
+    """The partner of each parcel of x, the duals, and the matcher that found them."""
 
-    plan: Plan
-    certificate: Certificate
+    partner: Ints
+    duals: Duals
     matcher: Matcher
 
 
 def attempt(
-    problem: Problem,
-    parcels: Parcels,
+    x: Floats,
+    y: Floats,
     estimate: float,
     constants: Constants,
-    settings: Settings,
     rng: np.random.Generator,
+    report: Callable[[float], None],
 ) -> Attempt:
-    """Try once, given an upper ``estimate`` of the optimum for a total mass of 1."""
-    n = parcels.size
+    """Match the parcels at ``x`` and ``y``, given an upper ``estimate`` of the mean cost."""
+    n = len(x)
     task = f'method="quadtree" on {n:,} parcels'
     require_memory(
         n * _BYTES_PER_PARCEL, task, 'Raise eps, or use the default method="multiscale".'
     )
-    lattice = transform(parcels.x.centre[:n], parcels.y.centre[:n], math.sqrt(estimate), constants)
+    lattice = transform(x, y, math.sqrt(estimate), constants)
     matcher = Matcher(lattice.a, lattice.b, constants, rng)
-    partner = matcher.run(settings.report)
-    plan = parcels.poured(problem, partner)
+    partner = matcher.run(report)
 
     refinement = 4**constants.sublevels
     duals = matcher.duals() * (lattice.unit**2 / refinement)
@@ -49,5 +48,4 @@ def attempt(
     b = sites(lattice.b, lattice.places[n:], duals[n:])
     # The duals are too steep by about as much as d_Q overstates the cost of the matching.
     on_lattice = np.square(lattice.a - lattice.b[partner], dtype=np.float64).sum()
-    scale = on_lattice * refinement / matcher.cost
-    return Attempt(plan, prove(problem, plan, a, b, scale, settings), matcher)
+    return Attempt(partner, Duals(a, b, on_lattice * refinement / matcher.cost), matcher)

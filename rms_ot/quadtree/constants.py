@@ -23,8 +23,8 @@ class Constants:
         sparse_factor: and more than this times ``mu_i ** 2``.
         piece_locations: Pieces lie below level ``2 * i // 3`` if a typical piece would otherwise
             have more distinct locations than this.
-        groups_per_point: A phase uses clusters only if its pieces have at most this many occupied
-            subcells, counting each colour, for each of their points.
+        smallest_cells: A phase runs in the smallest cells that no admissible edge can leave, and
+            not in those of its own level.
         phases: How many levels get a phase. ``None`` goes on until ``n ** (1/4)`` points are free.
         pairs_per_point: A round is cut short rather than list more WSPD pairs than this.
     """
@@ -39,7 +39,7 @@ class Constants:
     sparse_points: int = 24
     sparse_factor: float = 1
     piece_locations: float = 3
-    groups_per_point: float = 1 / 16
+    smallest_cells: bool = True
     phases: int | None = None
     pairs_per_point: float = 48
 
@@ -48,7 +48,7 @@ class Constants:
         """Values measured to give an error well under ``eps``."""
         eps = max(eps, 1e-9)
         mean_cost, ratio = 3 / (eps * min(eps, 0.5)), min(1.5 * eps, 0.75)
-        return cls(mean_cost, _subcell_exponent(mean_cost), 0, ratio, ratio, spread=0.3 * eps)
+        return cls(mean_cost, -3, 0, ratio, ratio, spread=0.3 * eps)
 
     @classmethod
     def literal(cls, n: int, eps: float) -> "Constants":
@@ -66,23 +66,17 @@ class Constants:
             separation=eps / 36,  # two diagonals are then under eps / 12 of the gap
             sparse_points=0,
             piece_locations=math.inf,
-            groups_per_point=math.inf,
+            smallest_cells=False,
             phases=math.ceil(3 * math.log2(n) / 4),
         )
 
     def finer(self, factor: float) -> "Constants":
         """The values for another try, in which each source of error shrinks by about ``factor``."""
-        mean_cost = self.mean_cost / factor**2
         return replace(
             self,
-            mean_cost=mean_cost,
-            subcell_exponent=min(self.subcell_exponent, _subcell_exponent(mean_cost)),
+            mean_cost=self.mean_cost / factor**2,
+            subcell_exponent=self.subcell_exponent + math.floor(math.log(factor, 4)),
             grading=self.grading * factor,
             separation=self.separation * factor,
             spread=self.spread * factor,
         )
-
-
-def _subcell_exponent(mean_cost: float) -> int:
-    """Subcells outgrow the lattice's squares only in cells dozens of typical edges wide."""
-    return math.floor(math.log(1 / (8 * math.sqrt(mean_cost)), 4))

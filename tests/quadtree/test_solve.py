@@ -17,9 +17,8 @@ from benchmarks.families import FAMILIES, sample
 from rms_ot import quadtree
 from rms_ot._problem import Settings
 from rms_ot._validate import clean_problem
-from rms_ot.quadtree import Constants, engine
-from rms_ot.quadtree.reduction import estimate
-from rms_ot.quadtree.structure import operations as structure
+from rms_ot.quadtree import Constants, tries
+from rms_ot.quadtree.structure import operations
 from rms_ot.runtime import limits
 from rms_ot.runtime.parallel import run_all
 from tests.oracles import assignment_cost, check_proof, pot_cost
@@ -38,7 +37,7 @@ def solve(x, y, a=None, b=None, eps=0.5, **options):
 
 def solve_with(constants, x, y, eps):
     problem = clean_problem(x, y, None, None, eps)
-    return quadtree.solve(problem, Settings(eps, 0, 1, lambda share: None), constants)
+    return quadtree.solve(problem, Settings(eps, 0, 1, lambda share: None), lambda _: constants)
 
 
 def assert_within(result, optimum, eps):
@@ -74,7 +73,7 @@ def test_the_guarantee_with_weights():
 
 def test_the_engine_imports_no_other_solver():
     allowed = {"quadtree", "geometry", "runtime", "_arrays", "_problem"}
-    for path in Path(quadtree.__file__).parent.glob("*.py"):
+    for path in Path(quadtree.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = [node.module] if isinstance(node, ast.ImportFrom) else []
@@ -84,20 +83,67 @@ def test_the_engine_imports_no_other_solver():
                     assert package != "rms_ot" or inner[0] in allowed, path.name
 
 
-@pytest.mark.parametrize("family", ["uniform", "gauss", "moons"])
-def test_the_compressed_structure_works_where_points_share_subcells(family):
-    n = 2000
-    stats = solve(*sample(family, n)).stats
-    assert (stats["retries"], stats["parcels"]) == (0, n)
-    assert stats["phases"] == len(stats["free_after_phase"]) >= 1
-    assert stats["global_augmentations"] == stats["free_after_phase"][-1] <= n**0.25
-    assert sum(stats[f"{kind}_augmentations"] for kind in ("compressed", "sparse", "global")) == n
-    assert stats["relaxations"] > n
-    if family == "uniform":
-        assert stats["construct_calls"] == 0 and stats["windows"] > 0
-    else:
-        assert min(stats["construct_calls"], stats["sync_calls"]) > 100
-        assert stats["compressed_augmentations"] > n / 4
+def assert_compressed(stats):
+    assert min(stats[key] for key in ("construct_calls", "sync_calls", "full_cells")) > 0
+    assert stats["compressed_augmentations"] > 0
+
+
+@pytest.mark.parametrize("eps", [0.5, 0.1])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family_runs_through_the_compressed_structure(family, eps):
+    n = 1000
+    stats = solve(*sample(family, n), eps=eps).stats
+    assert stats["retries"] <= 1 and stats["parcels"] == n
+    assert stats["phases"] == len(stats["free_after_phase"]) == len(stats["active_cells"]) >= 1
+    assert stats["free_after_phase"][-1] <= min(n**0.25, stats["global_augmentations"])
+    paths = sum(stats[f"{kind}_augmentations"] for kind in ("compressed", "sparse", "global"))
+    assert paths == n * (1 + stats["retries"])
+    assert_compressed(stats)
+    assert stats["compressed_augmentations"] > 0.8 * n
+
+
+@pytest.mark.parametrize(("scale", "move"), [(1e-9, 0), (0, 1e-3), (0, 50)])
+def test_clouds_with_nearly_no_work_run_through_it_too(scale, move):
+    x, y = sample("uniform", 1000)
+    assert_compressed(solve(x, x + scale * y + move).stats)
+
+
+def test_early_phases_run_in_many_active_cells():
+    stats = solve(*sample("uniform", 2000), eps=0.1).stats
+    assert stats["active_cells"][0] > 9 and stats["active_cells"][1] > 1
+    assert stats["free_after_phase"][1] < 1500
+
+
+def test_a_shift_between_the_means_only_saves_work():
+    x, y = sample("uniform", 500)
+    near, far = (solve(x, y + move, eps=0.01) for move in (0, 0.3))
+    assert_within(far, assignment_cost(x, y + 0.3), 0.01)
+    assert far.stats["searches"] < near.stats["searches"] / 2
+
+
+@pytest.mark.parametrize(
+    ("move", "jitter", "reweighting", "eps"),
+    [
+        (1e-4, 0, 0, 0.5),
+        (0, 1e-4, 0, 0.5),
+        (1e-3, 3e-3, 0, 0.01),
+        (0, 1e-8, 0, 0.5),
+        (0, 0, 1e-4, 0.5),
+        (0, 1e-5, 1e-6, 0.5),
+    ],
+)
+@pytest.mark.parametrize("tails", [0.5, 3])
+def test_weighted_clouds_that_nearly_coincide(move, jitter, reweighting, eps, tails):
+    rng, n = np.random.default_rng(0), 40 if reweighting else 200
+    x, a, order = rng.random((n, 2)), np.exp(tails * rng.normal(size=n)), rng.permutation(n)
+    y = (x + move + jitter * rng.normal(size=(n, 2)))[order]
+    b = (a * (1 + reweighting * rng.normal(size=n)))[order]
+    a, b = a / a.sum(), b / b.sum()
+    result = solve(x, y, a, b, eps=eps)
+    assert result.gap <= eps and result.stats["parcels"] < 100 * n
+    check_proof(result, x, y, a, b, eps=eps)
+    if jitter != 1e-8:  # which is below what POT resolves
+        assert result.lower_bound * (1 - 1e-6) <= pot_cost(x, y, a, b) <= result.cost * (1 + 1e-6)
 
 
 def test_progress_is_reported_often_and_only_forwards():
@@ -129,19 +175,19 @@ def test_a_failed_proof_retries_with_finer_constants():
 
 
 def test_running_out_of_retries_raises(monkeypatch):
-    monkeypatch.setattr(engine, "MAX_RETRIES", 1)
+    monkeypatch.setattr(tries, "MAX_RETRIES", 1)
     with pytest.raises(RuntimeError, match=r"gap of 0\.\d+ at best.*2 tries.*multiscale"):
         solve_with(Constants.practical(1.0), *sample("uniform", 200), eps=1e-4)
 
 
 def test_rounds_stay_within_their_budget_of_pairs(monkeypatch):
-    sizes, bridge_edges = [], structure.bridge_edges
+    sizes, bridge_edges = [], operations.bridge_edges
 
     def spy(tree, trees, pairs):
         sizes.append(len(pairs))
         return bridge_edges(tree, trees, pairs)
 
-    monkeypatch.setattr(structure, "bridge_edges", spy)
+    monkeypatch.setattr(operations, "bridge_edges", spy)
     constants = replace(Constants.practical(0.01), pairs_per_point=8)
     assert solve_with(constants, *sample("gauss", 300), eps=0.01).certificate.proves(0.01)
     assert 0 < max(sizes) <= 8 * 600
@@ -232,19 +278,12 @@ def test_unsuitable_input_names_the_default_method(arguments, eps, cause):
         solve(*arguments, eps=eps)
 
 
-@pytest.mark.parametrize("eps", [1e-7, 5e-324])
-def test_an_eps_beyond_the_limit_on_parcels_fails_after_one_small_try(monkeypatch, eps):
-    sizes, attempt = [], engine.attempt
-
-    def spy(problem, parcels, *others):
-        sizes.append(parcels.size)
-        return attempt(problem, parcels, *others)
-
-    monkeypatch.setattr(engine, "attempt", spy)
-    monkeypatch.setattr(estimate, "MAX_PARCELS", 2**14)
-    with pytest.raises(ValueError, match=r"gap of 0\.0\d+ at best.*more than.*multiscale"):
-        solve(P, Q, P[:, 0] / P[:, 0].sum(), eps=eps)
-    assert len(sizes) == 1 and sizes[0] < 4096
+@pytest.mark.parametrize("eps", [1e-17, 5e-324])
+def test_an_eps_beyond_the_limit_on_parcels_fails_after_small_tries(monkeypatch, eps):
+    monkeypatch.setattr(tries, "MAX_PARCELS", 2**14)
+    monkeypatch.setattr(tries, "MAX_STEPS", 2)
+    with pytest.raises(ValueError, match=r"at best, with \d{3} parcels.*more than.*multiscale"):
+        solve(P[:9], Q[:9], P[:9, 0] / P[:9, 0].sum(), eps=eps)
 
 
 def test_parcels_grow_until_the_proof_holds():
@@ -273,7 +312,7 @@ def test_a_small_assignment_is_proved_to_a_tiny_eps(eps):
 
 
 def test_an_eps_below_rounding_is_refused_with_the_gap_reached(monkeypatch):
-    monkeypatch.setattr(engine, "MAX_RETRIES", 2)
+    monkeypatch.setattr(tries, "MAX_RETRIES", 2)
     with pytest.raises(ValueError, match=r"gap of [\d.]+e-\d+ at best.*3 tries"):
         solve(P[:9], Q[:9], eps=1e-18)
 

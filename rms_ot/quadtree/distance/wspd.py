@@ -5,7 +5,6 @@ is neither a subcell nor well separated from the other. ``representative_pair`` 
 for one edge; ``near_tight_pairs`` follows it for all edges whose slack is small.
 """
 
-import math
 from collections import Counter
 
 import numpy as np
@@ -17,7 +16,8 @@ from rms_ot.runtime.jit import inline_step, kernel, signed
 from rms_ot.runtime.parallel import checkpoint
 
 # Two boxes, the level of the cell that separates them, and d_Q plus the penalty of that level.
-PAIR = np.dtype([("a", "i4"), ("b", "i4"), ("level", "i8"), ("cost", "i8")])
+PAIR = np.dtype([("a", "i4"), ("b", "i4"), ("level", "i4"), ("cost", "i8")])
+OUT_OF_REACH = 2**61  # as a dual of A, or negated as one of B, this hides a point from a listing
 _SAME_CELL = 0  # the level of a pair whose boxes are one square
 _TESTS_PER_SLICE = 1 << 20
 
@@ -100,7 +100,7 @@ def _least_cost(tree: Quadtree, u: Records, v: Records, level: int) -> int:
     return width * width + height * height + mu * mu
 
 
-def extreme_duals(tree: Quadtree, duals: Ints) -> Ints:
+def _extreme_duals(tree: Quadtree, duals: Ints) -> Ints:
     """The smallest dual magnitude in each box of A, and the largest in each box of B."""
     extreme = np.empty(len(tree.boxes), np.int64)
     _bound_boxes(tree.boxes, duals, extreme)
@@ -123,14 +123,14 @@ def _bound_boxes(boxes: Records, duals: Ints, extreme: Ints) -> None:
 
 @kernel
 def _list_pairs(
-    tree: Quadtree, extreme: Ints, stack: Records, depth: int, found: Records
+    tree: Quadtree, extreme: Ints, horizon: int, stack: Records, depth: int, found: Records
 ) -> tuple[int, int, int]:
     """Resume the descent for one slice; return the stack depth, pairs found and pairs tested."""
     boxes = tree.boxes
     count = tests = 0
     while depth > 0 and count < len(found) and tests < _TESTS_PER_SLICE:
         depth -= 1
-        a, b, level = stack[depth].a, stack[depth].b, stack[depth].level
+        a, b, level = stack[depth].a, stack[depth].b, signed(stack[depth].level)
         a_start, a_stop, b_start, b_stop = a, a + 1, b, b + 1
         split_a = _must_split(tree, boxes[a], boxes[b], level)
         split_b = _must_split(tree, boxes[b], boxes[a], level)
@@ -142,42 +142,43 @@ def _list_pairs(
             pair = found[count]
             pair.a, pair.b, pair.level = a, b, level
             pair.cost = pair_distance(boxes[a], boxes[b]) + penalty(tree, level)
-            count += pair.cost <= extreme[b] - extreme[a]
+            count += pair.cost - extreme[b] + extreme[a] < horizon
             continue
         for v in range(b_start, b_stop):
             for u in range(a_start, a_stop):
                 tests += 1
                 child_level = _pair_level(boxes[u], boxes[v], level)
-                if _least_cost(tree, boxes[u], boxes[v], child_level) <= extreme[v] - extreme[u]:
+                least = _least_cost(tree, boxes[u], boxes[v], child_level)
+                if least - extreme[v] + extreme[u] < horizon:
                     stack[depth].a, stack[depth].b, stack[depth].level = u, v, child_level
                     depth += 1
     return depth, count, tests
 
 
 def near_tight_pairs(
-    tree: Quadtree, duals: Ints, limit: float, counts: Counter[str]
-) -> Records | None:
-    """The pairs with an edge that costs at most ``duals[b] - duals[a]``; None if over ``limit``.
+    tree: Quadtree, duals: Ints, horizon: int, budget: int, counts: Counter[str]
+) -> tuple[Records, int]:
+    """The pairs that have an edge with less slack than a horizon, and that horizon.
 
-    Given the highest duals that B can reach, these hold every edge that can become admissible.
+    It is the one given if at most ``budget`` pairs are then listed. Whenever the list outgrows
+    that, the horizon is shortened and the descent goes on. Pairs with no slack are always listed.
     """
-    extreme = extreme_duals(tree, duals)
+    extreme = _extreme_duals(tree, duals)
     stack = np.zeros(16 * LEVELS, PAIR)
     stack[0] = ROOT_A, ROOT_B, _SAME_CELL, 0
-    found, count, depth = np.empty(1 << 12, PAIR), 0, 1
+    found, count, depth = np.empty(budget + 1, PAIR), 0, 1
     while depth:
         checkpoint()
-        if count == len(found):
-            found = _enlarged(found, int(limit) + 1 if limit < math.inf else 2 * count)
-        depth, listed, tests = _list_pairs(tree, extreme, stack, depth, found[count:])
+        depth, listed, tests = _list_pairs(tree, extreme, horizon, stack, depth, found[count:])
         counts.update(pair_tests=tests)
         count += listed
-        if count > limit:
-            return None
-    return found[:count]
-
-
-def _enlarged(pairs: Records, size: int) -> Records:
-    larger = np.empty(size, PAIR)
-    larger[: len(pairs)].view(np.int64)[:] = pairs.view(np.int64)  # records copy slowly
-    return larger
+        if count == len(found):
+            slack = found["cost"] - extreme[found["b"]] + extreme[found["a"]]
+            rank = 7 * count // 8
+            horizon = max(1, int(np.partition(slack, rank)[rank]))
+            kept = found[slack < horizon]
+            count = len(kept)
+            if count > rank:
+                found = np.empty(2 * len(found), PAIR)
+            found[:count] = kept
+    return found[:count], horizon

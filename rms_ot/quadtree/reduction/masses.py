@@ -34,6 +34,17 @@ class Line(NamedTuple):
         return Line(self.point[np.searchsorted(self.end, end)], end)
 
 
+class Flow(NamedTuple):
+    """A plan in whole masses: ``units[k]`` move from ``x[rows[k]]`` to ``y[cols[k]]``."""
+
+    rows: Ints
+    cols: Ints
+    units: Ints
+
+
+NO_FLOW = Flow(*np.zeros((3, 0), np.int64))
+
+
 def whole_masses(problem: Problem, most_copies: int) -> tuple[Ints, Ints]:
     """Positive weights as positive integers with one total.
 
@@ -81,14 +92,24 @@ def _is_whole(counts: Floats) -> Bools:
     return np.abs(counts - np.rint(counts)) <= np.minimum(4e-7 * counts, 1e-4)
 
 
-def pour(problem: Problem, source: Line, target: Line) -> Plan:
-    """The plan that takes each place on one line to the same place on the other."""
+def pour(source: Line, target: Line) -> Flow:
+    """The flow that takes each place on one line to the same place on the other."""
     source, target = source.cut(target.end), target.cut(source.end)
-    pair = source.point * len(problem.y) + target.point
+    return merged(Flow(source.point, target.point, source.mass))
+
+
+def merged(*flows: Flow) -> Flow:
+    """The sum of the flows, with each pair once. It must not be empty."""
+    rows, cols, units = map(np.concatenate, zip(*flows, strict=True))
+    pair = rows << 32 | cols
     order = np.argsort(pair)
     first = np.flatnonzero(np.diff(pair[order], prepend=-1))
-    rows, cols = np.divmod(pair[order[first]], len(problem.y))
-    units = np.add.reduceat(source.mass[order], first).astype(np.float64)
+    return Flow(rows[order[first]], cols[order[first]], np.add.reduceat(units[order], first))
+
+
+def as_plan(problem: Problem, flow: Flow) -> Plan:
+    """A flow of all the whole masses, in the problem's weights."""
+    rows, cols, units = flow.rows, flow.cols, flow.units.astype(np.float64)
     # Rounding to whole numbers has changed light points the most, so they set the true amounts.
     a, b = problem.a[rows], problem.b[cols]
     of_row, of_col = (units / np.bincount(ends, units)[ends] for ends in (rows, cols))

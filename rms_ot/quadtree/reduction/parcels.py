@@ -12,7 +12,7 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Plan, Problem
-from rms_ot.quadtree.reduction.masses import Line, pour, whole_masses
+from rms_ot.quadtree.reduction.masses import NO_FLOW, Flow, Line, as_plan, pour, whole_masses
 from rms_ot.runtime.parallel import checkpoint
 
 MAX_PARCELS = 1 << 20
@@ -80,7 +80,7 @@ class Parcels(NamedTuple):
         place = np.arange(len(self.y.centre))
         place[partner] = np.arange(self.size)
         order = np.argsort(place[self.y.parcel], kind="stable")
-        return pour(problem, self.x.line, self.y.line.reordered(order))
+        return as_plan(problem, pour(self.x.line, self.y.line.reordered(order)))
 
     def poured_along(self, problem: Problem, axis: int) -> Plan:
         """The plan that keeps the order along one axis."""
@@ -88,7 +88,7 @@ class Parcels(NamedTuple):
             side.line.reordered(np.argsort(side.rank[axis, side.line.point]))
             for side in (self.x, self.y)
         )
-        return pour(problem, source, target)
+        return as_plan(problem, pour(source, target))
 
     def _costs(self) -> Floats:
         mass = np.minimum(
@@ -99,13 +99,26 @@ class Parcels(NamedTuple):
 
 def one_parcel(problem: Problem) -> Parcels:
     """Each cloud whole. The points must lie in the plane, and the weights must be positive."""
-    a, b = whole_masses(problem, MAX_PARCELS)
+    return _undivided(problem, *whole_masses(problem, MAX_PARCELS))
+
+
+def flow_in_order(problem: Problem, a: Ints, b: Ints) -> Flow:
+    """A quick flow between whole masses on the problem's points, in the order of the cuts."""
+    if not a.any():
+        return NO_FLOW
+    parcels, enough = _undivided(problem, a, b), np.count_nonzero(a) + np.count_nonzero(b)
+    while parcels.size < enough and parcels.height:
+        parcels = parcels.halved()
+    return pour(parcels.x.line, parcels.y.line)
+
+
+def _undivided(problem: Problem, a: Ints, b: Ints) -> Parcels:
     height = (int(a.sum()) - 1).bit_length()
-    x, y = (
-        _side(points, _ranks(points), Line(np.arange(len(points)), np.cumsum(masses)), height)
-        for points, masses in ((problem.x, a), (problem.y, b))
-    )
-    return Parcels(x, y, height)
+    sides = []
+    for points, masses in ((problem.x, a), (problem.y, b)):
+        held = np.flatnonzero(masses)
+        sides.append(_side(points, _ranks(points), Line(held, np.cumsum(masses[held])), height))
+    return Parcels(sides[0], sides[1], height)
 
 
 def _ranks(points: Floats) -> Ints:

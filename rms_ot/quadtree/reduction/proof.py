@@ -14,10 +14,12 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Certificate, Plan, Problem, Settings
 from rms_ot.geometry.certificate import certify
 from rms_ot.geometry.search import c_transform
+from rms_ot.quadtree.reduction.centring import Centred
 
 _MOST_SCALES = 8
 _FINEST_GAP = 1e-5  # about the least that duals on a 64-bit lattice can prove
 _MOST_TIGHTENINGS = 200
+_ROUNDING = 2.0**-50
 
 
 class Sites(NamedTuple):
@@ -25,6 +27,14 @@ class Sites(NamedTuple):
 
     points: Floats
     dual: Floats
+
+
+class Duals(NamedTuple):
+    """What a run of the matcher leaves for the proof."""
+
+    a: Sites
+    b: Sites
+    scale: float  # a first guess at the factor
 
 
 def sites(lattice: Ints, points: Floats, dual: Floats) -> Sites:
@@ -35,15 +45,21 @@ def sites(lattice: Ints, points: Floats, dual: Floats) -> Sites:
 
 
 def prove(
-    problem: Problem, plan: Plan, a: Sites, b: Sites, scale: float, settings: Settings
+    centred: Centred, plan: Plan, duals: Duals, settings: Settings, anchors: Plan | None = None
 ) -> Certificate:
-    """The first certificate that proves eps, or else the best, from scales near the one given."""
+    """The first certificate that proves eps, or else the best, from factors near the guess.
+
+    ``anchors`` are arcs so heavy that the potentials must first be made tight on them.
+    """
     tried: dict[float, Certificate] = {}
-    step = (1 - scale) / 2
-    candidates = [scale]
+    scale, threads = duals.scale, settings.threads
+    step, candidates = (1 - scale) / 2, [scale]
     while len(tried) < _MOST_SCALES:
         trial = candidates.pop()
-        tried[trial] = _certificate(problem, plan, a, b, trial, settings.threads)
+        v = _potential(centred.moved, duals._replace(scale=trial), threads)
+        if anchors is not None:
+            v = _tightened(centred.moved, anchors, v, threads)
+        tried[trial] = certify(centred.given, plan, centred.given_potential(v), threads)
         if tried[trial].proves(settings.eps):
             return tried[trial]
         if tried[trial].lower_bound > tried[scale].lower_bound:
@@ -52,33 +68,35 @@ def prove(
             candidates = [t for t in (scale + step, scale - step) if t > 0 and t not in tried]
             step /= 2
     best = tried[scale]
-    return _tightened(problem, plan, best, settings) if gap(best) < _FINEST_GAP else best
+    if gap(best) < _FINEST_GAP:  # what is left may be the lattice's rounding
+        tight = certify(
+            centred.given, plan, _tightened(centred.given, plan, best.v, threads), threads
+        )
+        best = max(best, tight, key=lambda proof: proof.lower_bound)
+    return best
 
 
-def _certificate(
-    problem: Problem, plan: Plan, a: Sites, b: Sites, scale: float, threads: int
-) -> Certificate:
-    """Each colour's duals give potentials on y. Their errors partly cancel in the mean."""
+def _potential(problem: Problem, duals: Duals, threads: int) -> Floats:
+    """Each colour's duals give a potential on y. Their errors partly cancel in the mean."""
+    a, b, scale = duals
     from_a = c_transform(problem.y, a.points, scale * a.dual, threads)
     on_x = c_transform(problem.x, b.points, scale * b.dual, threads)
-    from_b = c_transform(problem.y, problem.x, on_x, threads)
-    return certify(problem, plan, (from_a + from_b) / 2, threads)
+    return (from_a + c_transform(problem.y, problem.x, on_x, threads)) / 2
 
 
-def _tightened(problem: Problem, plan: Plan, best: Certificate, settings: Settings) -> Certificate:
-    """Remove the lattice's rounding, by raising v again and again until the plan's edges are tight.
+def _tightened(problem: Problem, arcs: Plan, v: Floats, threads: int) -> Floats:
+    """Raise v again and again, until the arcs are tight.
 
-    This is Bellman-Ford's algorithm, so it settles only if the plan is optimal.
+    This is Bellman-Ford's algorithm, so it settles only if no cycle would improve on the arcs.
     """
-    costs = np.square(problem.x[plan.rows] - problem.y[plan.cols]).sum(axis=1)
-    certificate = best
+    tails, v = problem.x[arcs.rows], v.copy()
+    costs = np.square(tails - problem.y[arcs.cols]).sum(axis=1)
     for _ in range(_MOST_TIGHTENINGS):
-        v = certificate.v.copy()
-        np.maximum.at(v, plan.cols, costs - certificate.u[plan.rows])
-        certificate = certify(problem, plan, v, settings.threads)
-        if certificate.proves(settings.eps):
-            return certificate
-    return max(best, certificate, key=lambda proof: proof.lower_bound)
+        wanted = costs - c_transform(tails, problem.y, v, threads)
+        if (wanted - v[arcs.cols] <= _ROUNDING * (costs + np.abs(wanted))).all():
+            break
+        np.maximum.at(v, arcs.cols, wanted)
+    return v
 
 
 def gap(certificate: Certificate) -> float:

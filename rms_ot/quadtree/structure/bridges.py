@@ -6,12 +6,21 @@ import numpy as np
 
 from rms_ot._arrays import Bools, Ints
 from rms_ot.quadtree.distance.tree import ROOT_A, Quadtree
-from rms_ot.quadtree.phases.active_tree import ActiveTrees
-from rms_ot.quadtree.phases.matching import Matching
 from rms_ot.quadtree.records import Records, slices, spans
 from rms_ot.quadtree.rings import lone_rings
+from rms_ot.quadtree.structure.active_tree import ActiveTrees
 from rms_ot.quadtree.structure.buckets import empty_buckets
-from rms_ot.quadtree.structure.graph import EDGE, FAMILY, NO_VERTEX, NODE, TALLY, UNREACHED, Graph
+from rms_ot.quadtree.structure.graph import (
+    EDGE,
+    FAMILY,
+    HEAD,
+    NO_VERTEX,
+    NODE,
+    TALLY,
+    UNREACHED,
+    Graph,
+)
+from rms_ot.quadtree.structure.matching import Matching
 from rms_ot.runtime.jit import inline_step, kernel
 
 LINK = np.dtype([("tail", "i4"), ("head", "i4"), ("cost", "i8")])  # an edge, before it is sorted
@@ -57,11 +66,11 @@ def bridge_edges(tree: Quadtree, trees: ActiveTrees, pairs: Records) -> Bridges:
     size = last[shared] + 1 - first[shared]
     members = spans(first[shared], last[shared] + 1)
     is_a = boxes["start"][box[shared]] < boxes[ROOT_A]["stop"]
-    within = member_links(members, np.repeat(own_nodes, size), np.repeat(is_a, size))
+    within = _member_links(members, np.repeat(own_nodes, size), np.repeat(is_a, size))
     return Bridges([within, across], members, np.cumsum(size) - size, is_a, first_group, first_box)
 
 
-def member_links(members: Ints, owners: Ints, is_a: Bools) -> Records:
+def _member_links(members: Ints, owners: Ints, is_a: Bools) -> Records:
     """Edges of no cost: down from a node of A to its members, or up from members of B."""
     links = np.zeros(len(members), LINK)
     links["tail"], links["head"] = np.where(is_a, owners, members), np.where(is_a, members, owners)
@@ -94,63 +103,90 @@ def _link_boxes(
         link.tail, link.head, link.cost = node_of[layer, pair.b], node_of[layer, pair.a], pair.cost
 
 
-def adjacency(links: list[Records], nodes: Records, *, backwards: bool, room: int = 0) -> Records:
-    """Sort edges by tail, or by head if ``backwards``, and give the nodes their ranges."""
-    degree = np.zeros(len(nodes), np.int64)
-    for some in links:
-        for part in slices(len(some), _LINKS_PER_SLICE):
-            _count_edges(some[part], backwards, degree)
-    nodes["first_edge"] = cursor = np.cumsum(degree) - degree
-    edges = np.empty(degree.sum() + room, EDGE)
-    for some in links:
-        for part in slices(len(some), _LINKS_PER_SLICE):
-            _place_edges(some[part], backwards, cursor, edges)
-    nodes["stop_edge"] = cursor
-    return edges
-
-
-@kernel
-def _count_edges(links: Records, backwards: bool, degree: Ints) -> None:
-    for index in range(len(links)):
-        degree[links[index].head if backwards else links[index].tail] += 1
-
-
-@kernel
-def _place_edges(links: Records, backwards: bool, cursor: Ints, edges: Records) -> None:
-    for index in range(len(links)):
-        link = links[index]
-        near, far = (link.head, link.tail) if backwards else (link.tail, link.head)
-        edges[cursor[near]].node, edges[cursor[near]].cost = far, link.cost
-        cursor[near] += 1
-
-
-def unclustered_graph(bridges: Bridges, groups: Records, matching: Matching) -> Graph:
+def unclustered_graph(bridges: Bridges, trees: ActiveTrees, matching: Matching) -> Graph:
     """The points and the bridge edges, with duals on groups and boxes that keep (C1)."""
     n, first_group, first_box = len(matching.classes), bridges.first_group, bridges.first_box
-    nodes = np.zeros(first_box + len(bridges.is_a), NODE)
-    nodes["distance"], nodes["kind"] = UNREACHED, NO_VERTEX
-    dual = nodes["dual"]
+    groups, count = trees.groups, first_box + len(bridges.is_a)
+    points = spans(groups["start"], groups["stop"])
+    nodes, heads = np.zeros(count, NODE), np.zeros(count, HEAD)
+    nodes["distance"], nodes["kind"], heads["safe_lag"] = UNREACHED, NO_VERTEX, -UNREACHED
+    dual, in_root = nodes["dual"], heads["in_root"]
     dual[: 2 * n], nodes["kind"][: 2 * n] = matching.dual, matching.kind
-    grouped = matching.dual[spans(groups["start"], groups["stop"])]
-    dual[first_group:first_box] = _extremes(grouped, groups["slot"], groups["start"] < n)
+    dual[first_group:first_box] = _extremes(dual[points], groups["slot"], groups["start"] < n)
     dual[first_box:] = _extremes(dual[bridges.members], bridges.first_member, bridges.is_a)
+    in_root[: 2 * n] = trees.group_of[0] < 0
+    in_root[first_group:first_box] = trees.cells["depth"][groups["cell"]] == 0
+    in_root[first_box:] = in_root[bridges.members[bridges.first_member]]
 
+    owners = np.repeat(np.arange(first_group, first_box), groups["stop"] - groups["start"])
+    to_points = _member_links(points, owners, points < n)
+    edges, edges_in = _adjacency(bridges.links, to_points, nodes, heads, room=16 * len(groups))
     tally = np.zeros(1, TALLY)
-    tally["edges"] = sum(map(len, bridges.links))
+    tally["edges"] = bridge_count = sum(map(len, bridges.links))
     return Graph(
         nodes=nodes,
-        family=np.zeros(len(nodes), FAMILY),
-        rings=lone_rings(len(nodes)),
-        edges=adjacency(bridges.links, nodes, backwards=False, room=16 * len(groups)),
-        buckets=empty_buckets(len(nodes)),
-        settled=np.empty(len(nodes) + 1, np.int64),
+        family=np.zeros(count, FAMILY),
+        rings=lone_rings(count),
+        rosters=lone_rings(3 * n),
+        edges=edges,
+        heads=heads,
+        edges_in=edges_in,
+        buckets=empty_buckets(count),
+        settled=np.empty(count + 1, np.int64),
         tally=tally,
         first_b=n,
         first_class=2 * n,
         first_cluster=3 * n,
         first_group=first_group,
         first_box=first_box,
+        first_constructed=bridge_count,
     )
+
+
+def _adjacency(
+    links: list[Records], only_in: Records, nodes: Records, heads: Records, room: int
+) -> tuple[Records, Records]:
+    """Sort edges by tail and by head, and give the nodes their ranges.
+
+    In a root, tails get only the room for their edges: each window writes its candidates there.
+    """
+    sides = [(only_in, False), *((some, True) for some in links)]
+    degree_out, degree_in = np.zeros((2, len(nodes)), np.int32)
+    for some, is_out in sides:
+        for part in slices(len(some), _LINKS_PER_SLICE):
+            _count_edges(some[part], is_out, degree_out, degree_in)
+    nodes["first_edge"] = nodes["stop_edge"] = np.cumsum(degree_out) - degree_out
+    heads["first_edge"] = heads["stop_edge"] = np.cumsum(degree_in) - degree_in
+    edges, edges_in = np.empty(degree_out.sum() + room, EDGE), np.empty(degree_in.sum(), EDGE)
+    for some, is_out in sides:
+        for part in slices(len(some), _LINKS_PER_SLICE):
+            _place_edges(some[part], is_out, nodes, edges, heads, edges_in)
+    heads["stop_all"] = heads["stop_edge"]
+    return edges, edges_in
+
+
+@kernel
+def _count_edges(links: Records, is_out: bool, degree_out: Ints, degree_in: Ints) -> None:
+    for index in range(len(links)):
+        degree_out[links[index].tail] += is_out
+        degree_in[links[index].head] += 1
+
+
+@inline_step
+def _append(owner: Records, edges: Records, far: int, cost: int) -> None:
+    edges[owner.stop_edge].node, edges[owner.stop_edge].cost = far, cost
+    owner.stop_edge += 1
+
+
+@kernel
+def _place_edges(
+    links: Records, is_out: bool, nodes: Records, edges: Records, heads: Records, edges_in: Records
+) -> None:
+    for index in range(len(links)):
+        link = links[index]
+        _append(heads[link.head], edges_in, link.tail, link.cost)
+        if is_out and not heads[link.head].in_root:
+            _append(nodes[link.tail], edges, link.head, link.cost)
 
 
 def _extremes(duals: Ints, starts: Ints, is_a: Bools) -> Ints:

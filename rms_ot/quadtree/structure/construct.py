@@ -6,12 +6,11 @@ and ends in an exit cluster (internal B, free or boundary A).
 """
 
 from rms_ot._arrays import Ints
-from rms_ot.quadtree.phases.active_tree import ActiveTrees
 from rms_ot.quadtree.records import Records
 from rms_ot.quadtree.rings import join_ring, leave_ring
+from rms_ot.quadtree.structure.active_tree import ActiveTrees
 from rms_ot.quadtree.structure.dijkstra import add_source, dijkstra
 from rms_ot.quadtree.structure.graph import (
-    FREE_B,
     INTERNAL,
     NO_VERTEX,
     UNREACHED,
@@ -44,8 +43,7 @@ def _gather_parts(graph: Graph, groups: Records, group: Records, is_full: int) -
 def _cluster_group(graph: Graph, trees: ActiveTrees, classes: Records, index: int) -> None:
     """Sort a group's vertices into a free, an internal and boundary clusters, and set their duals.
 
-    An entry cluster takes the least dual of its parts and an exit cluster the greatest. The free
-    cluster of B comes first, so that a source of the search keeps its node.
+    An entry cluster takes the least dual of its parts and an exit cluster the greatest.
     """
     nodes, family, parts = graph.nodes, graph.family, graph.settled
     group = trees.groups[index]
@@ -56,11 +54,6 @@ def _cluster_group(graph: Graph, trees: ActiveTrees, classes: Records, index: in
         nodes[cluster].kind = NO_VERTEX
         nodes[cluster].stop_edge = nodes[cluster].first_edge
     count = _gather_parts(graph, trees.groups, group, cell.is_full)
-    for position in range(count):
-        if nodes[parts[position]].kind == FREE_B:
-            parts[0], parts[position] = parts[position], parts[0]
-            break
-
     for position in range(count):
         part = parts[position]
         kind, dual = signed(nodes[part].kind), nodes[part].dual

@@ -1,15 +1,11 @@
-"""Dijkstra's algorithm on slacks, for Construct, Sync and looking ahead.
+"""Dijkstra's algorithm on slacks, for Construct and Sync.
 
 No edge leaves an associated graph, so a search stays in the graph of its sources.
 """
 
-from rms_ot.quadtree.records import Records
 from rms_ot.quadtree.structure.buckets import advance, any_due, current_key, push, take
 from rms_ot.quadtree.structure.graph import Graph
-from rms_ot.quadtree.structure.prefetch import fetch_ahead
 from rms_ot.runtime.jit import inline_step, signed, step
-
-FORWARDS, BACKWARDS = 1, -1
 
 
 @inline_step
@@ -21,31 +17,27 @@ def add_source(graph: Graph, node: int, distance: int, radius: int) -> None:
 
 
 @inline_step
-def settle_nearest(
-    graph: Graph, ranges: Records, edges: Records, way: int, radius: int, count: int
-) -> int:
+def _settle_nearest(graph: Graph, radius: int, count: int) -> int:
     """Add the nodes at the current distance to the ``count`` in ``graph.settled``, and scan them.
 
-    ``ranges`` gives each node's ``edges``, which are to be followed this ``way``. Nodes reached
-    without slack skip the buckets. Returns the new count.
+    Nodes reached without slack skip the heap. Returns the new count.
     """
     nodes, settled, distance = graph.nodes, graph.settled, current_key(graph.buckets)
-    scanned, relaxations = count, 0
+    edges, scanned, relaxations = graph.edges, count, 0
     while any_due(graph.buckets):
         settled[count] = nearest = take(graph.buckets)
         count += nodes[nearest].distance == distance
     while scanned < count:
-        fetch_ahead(graph, ranges, edges, settled, scanned, count)
         node, classmate = settled[scanned], graph.rings[settled[scanned]].next
         scanned += 1
         if nodes[classmate].distance > distance:
             nodes[classmate].distance, settled[count] = distance, classmate
             count += 1
-        relaxations += 1 + ranges[node].stop_edge - ranges[node].first_edge
-        offset = distance - way * nodes[node].dual
-        for index in range(ranges[node].first_edge, ranges[node].stop_edge):
+        relaxations += 1 + nodes[node].stop_edge - nodes[node].first_edge
+        offset = distance - nodes[node].dual
+        for index in range(nodes[node].first_edge, nodes[node].stop_edge):
             other = edges[index].node
-            through = offset + edges[index].cost + way * nodes[other].dual
+            through = offset + edges[index].cost + nodes[other].dual
             if through >= min(nodes[other].distance, radius + 1):
                 continue
             nodes[other].distance = through
@@ -66,5 +58,5 @@ def dijkstra(graph: Graph, radius: int) -> int:
     """
     count = signed(0)
     while advance(graph.buckets):
-        count = settle_nearest(graph, graph.nodes, graph.edges, FORWARDS, radius, count)
+        count = _settle_nearest(graph, radius, count)
     return count

@@ -35,8 +35,13 @@ NODE = np.dtype(
         ("first_edge", "i4"),
         ("stop_edge", "i4"),
         ("kind", "i4"),
-        ("parent", "i4"),  # in the forest of the search
-    ]
+    ],
+    align=True,
+)
+# A node's range of edges in. In a root's graph that is only the candidates, and the others follow.
+HEAD = np.dtype(
+    [("safe_lag", "i8")]
+    + [(name, "i4") for name in ("first_edge", "stop_edge", "stop_all", "in_root")]
 )
 # The cluster hierarchy. Node 0 is a point of A, so 0 serves as "no cluster"; a list of parts,
 # which may hold that point, ends at -1.
@@ -51,7 +56,10 @@ class Graph(NamedTuple):
     nodes: Records
     family: Records
     rings: Records
-    edges: Records  # Construct appends; the first ``tally[0].edges`` are written
+    rosters: Records  # for each class, a ring of all its points of A
+    edges: Records  # bridges; then from ``first_constructed`` to ``tally[0].edges``, Construct's
+    heads: Records
+    edges_in: Records  # the bridges reversed, with the groups joined straight to their points
     buckets: Buckets
     settled: Ints
     tally: Records
@@ -60,6 +68,7 @@ class Graph(NamedTuple):
     first_cluster: int
     first_group: int
     first_box: int
+    first_constructed: int
 
 
 @inline_step
@@ -100,13 +109,15 @@ def class_node(graph: Graph, kind: int) -> int:
 
 def with_room(graph: Graph, room: int) -> Graph:
     """Drop the edges that Construct has replaced, and leave room for at least ``room`` more."""
-    nodes = graph.nodes
-    degree = nodes["stop_edge"] - nodes["first_edge"]
-    live = spans(nodes["first_edge"], nodes["stop_edge"])
-    edges = np.empty(3 * len(live) + room, EDGE)
-    edges["node"][: len(live)] = graph.edges["node"][live]
-    edges["cost"][: len(live)] = graph.edges["cost"][live]
-    nodes["stop_edge"] = np.cumsum(degree)
-    nodes["first_edge"] = nodes["stop_edge"] - degree
-    graph.tally["edges"] = len(live)
+    nodes, kept = graph.nodes, graph.first_constructed
+    moved = np.flatnonzero(nodes["stop_edge"] > kept)
+    start, stop = nodes["first_edge"][moved], nodes["stop_edge"][moved]
+    live = spans(start, stop)
+    edges = np.empty(3 * (kept + len(live)) + room, EDGE)
+    edges[:kept].view(np.int32)[:] = graph.edges[:kept].view(np.int32)  # records copy slowly
+    for name in ("node", "cost"):
+        edges[name][kept : kept + len(live)] = graph.edges[name][live]
+    nodes["stop_edge"][moved] = new_stop = kept + np.cumsum(stop - start)
+    nodes["first_edge"][moved] = new_stop - (stop - start)
+    graph.tally["edges"] = kept + len(live)
     return graph._replace(edges=edges)

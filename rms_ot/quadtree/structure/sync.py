@@ -1,10 +1,10 @@
 """The Sync procedure (section 6.7): hand the duals of a cell's clusters down to their parts."""
 
 from rms_ot._arrays import Ints
-from rms_ot.quadtree.phases.active_tree import ActiveTrees
+from rms_ot.quadtree.structure.active_tree import ActiveTrees
 from rms_ot.quadtree.structure.dijkstra import add_source, dijkstra
+from rms_ot.quadtree.structure.forest import catch_up
 from rms_ot.quadtree.structure.graph import INTERNAL, UNREACHED, Graph
-from rms_ot.quadtree.structure.search import catch_up
 from rms_ot.runtime.jit import kernel, signed, step
 
 _NO_RISE = UNREACHED // 2  # distances count from far below this, so that none is negative

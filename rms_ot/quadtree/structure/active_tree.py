@@ -14,8 +14,8 @@ from rms_ot.quadtree.distance.tree import ROOT_A, Points, Quadtree, find_subcell
 from rms_ot.quadtree.records import Records, distinct, integer_record, runs
 from rms_ot.runtime.parallel import checkpoint
 
-# ``synced`` and ``replanted`` are stamps, which keep a search from doing either twice.
-CELL = integer_record("level depth is_full first_group stop_group synced replanted")
+# ``synced`` and ``relabelled`` are stamps, which keep a search from doing either twice.
+CELL = integer_record("level depth is_full first_group stop_group synced relabelled is_affected")
 # A group is the points ``start:stop`` of one colour in one subcell of a cell. In a full cell it is
 # the union of the groups ``first_part:stop_part`` of the cell's children. Its clusters take the
 # first ``clusters`` of the slots from ``slot`` on, and there is a slot for each of its points.
@@ -31,24 +31,23 @@ class ActiveTrees(NamedTuple):
     group_of: Ints  # (depth, point), or -1 below the point's leaf
     leaf_level: Ints  # per point: the level of its sparse cell, or -1 outside all active cells
     piece_level: int
+    active_cells: int
+    full_cells: int  # roots included
 
 
 def active_trees(
     tree: Quadtree, points: Points, free_b: Ints, level: int, constants: Constants
-) -> tuple[ActiveTrees, int]:
-    """Build the trees of the cells at ``level`` that hold a free B; also count the full cells."""
+) -> ActiveTrees:
+    """Build the trees of the cells at ``level`` that hold a free point of B."""
     level = min(level, int(tree.boxes[ROOT_A]["level"]))
     root = points.code >> 2 * level
     wanted = root[free_b]  # sorted, as B is
     active = wanted.take(np.searchsorted(wanted, root), mode="clip") == root
     leaf_level = np.where(active, level, -1)
     inside = np.flatnonzero(active)
-    _, cell, is_full = _cells(tree, points, inside, level, constants)
+    active_cells, cell, is_full = _cells(tree, points, inside, level, constants, are_roots=True)
     full_cells, inside = int(is_full.sum()), inside[is_full[cell]]
     level = piece_level = _piece_level(points, inside, level, constants)
-    subcells = len(_group_ranges(tree, points, inside, level)[0])
-    if subcells > constants.groups_per_point * len(inside):  # clusters would save too little
-        full_cells, inside = 0, inside[:0]
 
     cell_layers, group_layers = [np.zeros(0, CELL)], [np.zeros(0, GROUP)]
     group_of: list[Ints] = []
@@ -82,12 +81,26 @@ def active_trees(
     cells["first_group"] = cells["stop_group"] - group_counts
     group_of.append(np.full(len(active), -1, np.int32))
     by_cell = np.argsort(groups["cell"], kind="stable")
-    trees = ActiveTrees(cells, groups, by_cell, np.array(group_of), leaf_level, piece_level)
-    return trees, full_cells
+    return ActiveTrees(
+        cells,
+        groups,
+        by_cell,
+        np.array(group_of),
+        leaf_level,
+        piece_level,
+        active_cells,
+        full_cells,
+    )
 
 
 def _cells(
-    tree: Quadtree, points: Points, inside: Ints, level: int, constants: Constants
+    tree: Quadtree,
+    points: Points,
+    inside: Ints,
+    level: int,
+    constants: Constants,
+    *,
+    are_roots: bool = False,
 ) -> tuple[int, Ints, Bools]:
     """The number of cells that hold these points, each point's cell, and which cells are full."""
     _, cell, size = np.unique(
@@ -95,6 +108,8 @@ def _cells(
     )
     mu_squared = 4.0 ** (tree.log_mu[level] - constants.sublevels)
     most_if_sparse = max(constants.sparse_factor * mu_squared, constants.sparse_points)
+    if are_roots:  # so that no phase goes without the structure
+        most_if_sparse = min(most_if_sparse, size.max() - 1)
     divisible = constants.compressed and level > constants.sublevels
     return len(size), cell, (size > most_if_sparse) & divisible
 

@@ -10,16 +10,15 @@ import numpy as np
 from rms_ot._arrays import Bools, Ints
 from rms_ot.quadtree.constants import Constants
 from rms_ot.quadtree.distance.tree import LEVELS, shifted_quadtree
-from rms_ot.quadtree.distance.wspd import near_tight_pairs
-from rms_ot.quadtree.phases.active_tree import ActiveTrees, active_trees
-from rms_ot.quadtree.phases.matching import empty_matching, matched_pairs
-from rms_ot.quadtree.phases.pace import Pace
-from rms_ot.quadtree.phases.pairs import PairFinder
-from rms_ot.quadtree.structure.graph import FREE_B, UNREACHED
+from rms_ot.quadtree.distance.wspd import OUT_OF_REACH, near_tight_pairs
+from rms_ot.quadtree.pace import Pace
+from rms_ot.quadtree.structure.active_tree import ActiveTrees, active_trees
+from rms_ot.quadtree.structure.graph import FREE_B
+from rms_ot.quadtree.structure.matching import empty_matching, matched_pairs
 from rms_ot.quadtree.structure.operations import Structure
 
-_CHEAPEST_EDGE = 6  # d_Q and the penalty between two adjacent squares of the finest size
-_LONGEST_FIRST_ROUND = 2**48  # a tiny eps asks for costs that the lattice cannot have
+_CHEAPEST_EDGE = 6  # d_Q and the penalty between two adjacent subcells, over mu squared
+_LONGEST_FIRST_WINDOW = 2**44  # a tiny eps asks for costs that the lattice cannot have
 
 
 class Matcher:
@@ -30,10 +29,11 @@ class Matcher:
         self.tree, self.points = shifted_quadtree(a, b, constants, rng)
         self.matching = empty_matching(self.n, self.tree)
         self.free_dual = 0  # y of every free vertex of B, between rounds
-        typical_cost = min(constants.mean_cost * 4**constants.sublevels, _LONGEST_FIRST_ROUND)
-        self.pace = Pace(horizon=math.ceil(typical_cost / 2))
+        typical_cost = constants.mean_cost * 4**constants.sublevels
+        window = min(max(1.0, typical_cost / 4), _LONGEST_FIRST_WINDOW)
+        self.pace = Pace(window, most_pairs=int(2 * self.n * constants.pairs_per_point))
         self.counts: Counter[str] = Counter()
-        self.finder = PairFinder(self.tree, 2 * self.n * constants.pairs_per_point, self.counts)
+        self.active_cells: list[int] = []
         self.caps: list[int] = []
         self.free_after_phase: list[int] = []
 
@@ -43,7 +43,10 @@ class Matcher:
         for level, cap in self._phases():
             if len(self._free()) <= few:
                 break
-            self._raise_free_duals(level, cap, few, report)
+            trees = active_trees(self.tree, self.points, self._free(), level, self.constants)
+            self._raise_free_duals(trees, cap, few, report)
+            self.counts.update(full_cells=trees.full_cells)
+            self.active_cells.append(trees.active_cells)
             self.caps.append(self.free_dual)
             self.free_after_phase.append(len(self._free()))
         self._global_searches(report)
@@ -68,33 +71,37 @@ class Matcher:
         return np.flatnonzero(self.matching.kind == FREE_B)
 
     def _phases(self) -> Iterator[tuple[int, int]]:
-        """Each phase's level and cap, mu squared. A level that repeats the last cap is skipped."""
+        """The level of each phase's cells, and its cap. A level that repeats a cap is skipped."""
         for level in range(self.constants.sublevels, LEVELS)[: self.constants.phases]:
             cap = 4 ** int(self.tree.log_mu[level])
             is_idle = cap < _CHEAPEST_EDGE and self.constants.phases is None
             if cap > self.free_dual and not is_idle:
-                yield level, cap
+                yield self._cell_level(level, cap) if self.constants.smallest_cells else level, cap
+
+    def _cell_level(self, level: int, cap: int) -> int:
+        """The lowest level at which every edge out of a cell costs more than the cap."""
+        while level > 1 and _CHEAPEST_EDGE * 4 ** int(self.tree.log_mu[level]) > cap:
+            level -= 1
+        return level
 
     def _global_searches(self, report: Callable[[float], None]) -> None:
         """Hungarian searches on all the points through the WSPD, with no cap and no clusters."""
-        if len(self._free()):
-            self._raise_free_duals(LEVELS, math.inf, 0, report)
+        if len(free := self._free()):
+            constants = replace(self.constants, compressed=False)
+            trees = active_trees(self.tree, self.points, free, LEVELS, constants)
+            self._raise_free_duals(trees, math.inf, 0, report)
 
     def _raise_free_duals(
-        self, level: int, cap: float, few: float, report: Callable[[float], None]
+        self, trees: ActiveTrees, cap: float, few: float, report: Callable[[float], None]
     ) -> None:
-        """Run rounds in the cells of ``level`` until the cap is reached or ``few`` are free."""
-        free, constants = self._free(), self.constants
-        if cap == math.inf:
-            constants = replace(constants, compressed=False)
-        trees, full_cells = active_trees(self.tree, self.points, free, level, constants)
-        self.counts.update(full_cells=full_cells)
+        """Run rounds in the active cells until the cap is reached or ``few`` are free."""
+        free = self._free()
         sparse_count = "global_augmentations" if cap == math.inf else "sparse_augmentations"
         while len(free) > few and self.free_dual < cap:
             lead = self.matching.dual - self.free_dual  # unchanged for what rises with the clock
             self._round(trees, cap - self.free_dual, report)
             matched, free = free[self.matching.kind[free] >= 0], self._free()
-            if not len(matched):
+            if not len(matched) and self.free_dual < cap:
                 self._coast(self.matching.dual - self.free_dual == lead, cap)
             in_full_cells = int((trees.group_of[0, matched] >= 0).sum())
             self.counts["compressed_augmentations"] += in_full_cells
@@ -102,21 +109,13 @@ class Matcher:
 
     def _round(self, trees: ActiveTrees, headroom: float, report: Callable[[float], None]) -> None:
         """Raise the free duals some way in every active cell, matching all that this allows."""
-        structure = Structure(self.finder, trees, self.matching, self.pace)
-        if self.finder.whole is not None and not len(trees.cells):
-            # The WSPD is small, so a round may as well be as long as a phase.
-            self.pace.horizon = max(self.pace.horizon, 3 * self.free_dual)
-        wanted = int(min(self.pace.horizon, headroom))
-        start = self.counts["relaxations"] + self.counts["pair_tests"]
-        structure.build(wanted)
-        built = structure.work
+        structure = Structure(self.tree, trees, self.matching, self.pace, self.counts)
+        structure.build(headroom)
         while len(paths := structure.hungarian_search()):
             structure.augment(paths)
             report(self._share_done(structure.free))
-        building, searching = built - start + len(structure.graph.nodes), structure.work - built
         structure.generate_duals()
-        self.free_dual += structure.window.end
-        self.pace.after_round(wanted, structure.horizon, building, searching)
+        self.free_dual += structure.clock
         self.counts.update(rounds=1)
         report(self._share_done(structure.free))
 
@@ -126,22 +125,14 @@ class Matcher:
         return min(halvings / 0.8, 1.0) ** 1.25  # the first and the very last are quicker
 
     def _coast(self, rising: Bools, cap: float) -> None:
-        """Go on raising what rose all through an idle round, while no edge from it gets tight.
+        """Go on raising what rose all through an idle round, until an edge from it is tight.
 
-        This is the same dual adjustment without a Build, and it crosses the way to an outlier in
-        logarithmically many steps.
+        This is the same dual adjustment without a Build. It crosses the way to an outlier at once.
         """
-        n, dual, step = self.n, self.matching.dual, self.pace.horizon
-        while self.pace.horizon <= step <= cap - self.free_dual:
-            highest = np.concatenate(
-                [
-                    np.where(rising[:n], UNREACHED, dual[:n]),
-                    np.where(rising[n:], dual[n:] + step, 0),
-                ]
-            )
-            if near_tight_pairs(self.tree, highest, 0, self.counts) is None:
-                step //= 2
-            else:
-                dual[rising] += step
-                self.free_dual += step
-                step = int(min(2 * step, cap - self.free_dual))
+        n, duals = self.n, self.matching.dual.copy()
+        duals[:n][rising[:n]], duals[n:][~rising[n:]] = OUT_OF_REACH, -OUT_OF_REACH
+        headroom = int(min(cap - self.free_dual, OUT_OF_REACH // 2))
+        tight, rise = near_tight_pairs(self.tree, duals, headroom, 0, self.counts)
+        if not len(tight):
+            self.matching.dual[rising] += rise
+            self.free_dual += rise

@@ -1,8 +1,7 @@
-"""The transform, the quadtree, the WSPD and d_Q."""
+"""The quadtree, the WSPD and d_Q."""
 
 import math
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,9 +10,7 @@ from benchmarks.families import FAMILIES
 from rms_ot.quadtree import Constants
 from rms_ot.quadtree.distance.tree import shifted_quadtree
 from rms_ot.quadtree.distance.wspd import near_tight_pairs, representative_pair
-from rms_ot.quadtree.phases.pairs import PairFinder
-from rms_ot.quadtree.reduction.transform import MAX_EXTENT, transform
-from tests.quadtree.reference import Costs, instance, lattice_instance, mu, optimum
+from tests.quadtree.reference import Costs, lattice_instance, mu
 
 CONSTANTS = [
     Constants.practical(0.5),
@@ -26,30 +23,6 @@ CONSTANTS = [
 def new_tree(family, constants, n=30):
     a, b = lattice_instance(family, n, 1, constants)
     return shifted_quadtree(a, b, constants, np.random.default_rng(0))
-
-
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("family", FAMILIES)
-def test_the_transform_gives_a1_to_a4(family, seed):
-    constants, (x, y) = Constants.practical(0.1), instance(family, 80, seed)
-    length = math.sqrt(optimum(x, y))
-    a, b, unit, places = transform(x, y, length, constants)
-    assert 0 <= min(a.min(), b.min()) <= max(a.max(), b.max()) < MAX_EXTENT
-    assert (a.sum(axis=1) % 2 == 0).all() and (b.sum(axis=1) % 2 == 1).all()
-    assert abs(math.sqrt(optimum(a, b)) - math.sqrt(constants.mean_cost)) <= 2
-    points = np.vstack([x, y])
-    scaled = (points - points.min(axis=0)) * math.sqrt(constants.mean_cost) / length + 1
-    assert np.linalg.norm(np.vstack([a, b]) - scaled, axis=1).max() <= 1 + 1e-9
-    np.testing.assert_allclose(places - places[0], (np.vstack([a, b]) - a[0]) * unit, atol=1e-12)
-
-
-@pytest.mark.parametrize("n", [50, 200_000])
-def test_the_transform_narrows_gaps_to_fit_the_lattice(n):
-    x = np.random.default_rng(0).random((n, 2)) * 1e12
-    constants = replace(Constants.practical(0.1), mean_cost=80)
-    a, b, *_ = transform(x, x + 1e-2, math.sqrt(2) * 1e-2, constants)
-    assert max(a.max(), b.max()) < MAX_EXTENT
-    assert abs(math.sqrt(np.square(a - b).sum(axis=1).mean()) - math.sqrt(80)) <= 2
 
 
 @pytest.mark.parametrize("constants", CONSTANTS)
@@ -66,34 +39,26 @@ def test_d_q_is_as_defined_symmetric_and_never_below_the_true_cost(family, const
 
 @pytest.mark.parametrize("constants", CONSTANTS)
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("share", [0.2, 1.0])
-def test_listed_pairs_cover_each_near_tight_edge_once(family, constants, share):
+@pytest.mark.parametrize(("share", "budget"), [(0.2, 900), (1.0, 900), (1.0, 60), (0.5, 0)])
+def test_listed_pairs_cover_each_near_tight_edge_once(family, constants, share, budget):
     tree, points = new_tree(family, constants)
     costs, n = Costs(points.xy, constants), 30
     cost = costs.d_q + costs.penalty
-    duals = np.random.default_rng(0).integers(np.quantile(cost, 0.3), size=2 * n)
-    duals[n:] += int(np.quantile(cost, share)) + (duals[:n].max() if share == 1 else 0)
+    duals = np.random.default_rng(0).integers(np.quantile(cost, 0.05), size=2 * n)
+    slack, wanted = cost - duals[n:] + duals[:n, None], int(np.quantile(cost, share))
+    pairs, horizon = near_tight_pairs(tree, duals, wanted, budget, Counter())
     covered = np.zeros((n, n), int)
-    for pair in near_tight_pairs(tree, duals, math.inf, Counter()):
+    for pair in pairs:
         a, b = tree.boxes[pair["a"]], tree.boxes[pair["b"]]
         edges = np.s_[a["start"] : a["stop"], b["start"] - n : b["stop"] - n]
-        assert (cost[edges] == pair["cost"]).all()
-        assert (duals[n:] - duals[:n, None])[edges].max() >= pair["cost"]
+        assert (cost[edges] == pair["cost"]).all() and slack[edges].min() < horizon
         covered[edges] += 1
-    assert covered.max() == 1 and covered[cost <= duals[n:] - duals[:n, None]].all()
-    assert near_tight_pairs(tree, duals, 0, Counter()) is None
-
-
-@pytest.mark.parametrize("family", FAMILIES)
-def test_filtering_the_whole_list_gives_the_pairs_of_the_descent(family):
-    tree, _ = new_tree(family, CONSTANTS[0])
-    duals = np.random.default_rng(0).integers(10, size=60) + np.repeat([0, 15], 30)
-    finder = PairFinder(tree, 30 * 30, Counter())
-    finder.near_tight(duals * 1000, 0)  # too many pairs: the whole list is made
-    before = finder.counts["pair_tests"]
-    pairs = finder.near_tight(duals, math.inf)
-    assert finder.counts["pair_tests"] - before == len(finder.whole) > len(pairs) > 0
-    assert pairs.tolist() == near_tight_pairs(tree, duals, math.inf, Counter()).tolist()
+    assert covered.max() <= 1 and covered[slack < horizon].all()
+    assert len(pairs) <= budget or horizon == 1
+    if len(set(costs.pair[slack < wanted])) <= budget:
+        assert horizon == wanted
+    else:  # no shorter than it has to be, but for the share of the list that makes room
+        assert len(set(costs.pair[slack <= horizon])) > 7 * budget // 8
 
 
 def mean_distortion(offset, constants):

@@ -11,11 +11,10 @@ import numpy as np
 
 from rms_ot._arrays import Ints
 from rms_ot.quadtree.distance.tree import Quadtree
-from rms_ot.quadtree.distance.wspd import representative_pair
 from rms_ot.quadtree.records import Records, integer_record
 from rms_ot.quadtree.rings import join_ring, leave_ring
 from rms_ot.quadtree.structure.graph import FREE_A, FREE_B, Graph, class_node, is_point_of_a
-from rms_ot.runtime.jit import inline_step, kernel, signed
+from rms_ot.runtime.jit import inline_step, kernel, signed, step
 
 # ``a`` and ``b`` are boxes, ``cost`` is d_Q, and ``size`` counts points.
 CLASS = integer_record("a b level cost size next", "i8")
@@ -48,7 +47,7 @@ def matched_pairs(matching: Matching) -> tuple[Ints, Ints]:
 
 
 @kernel
-def enrol(graph: Graph, rosters: Records, classes: Records, leaf_level: Ints, points: Ints) -> None:
+def enrol(graph: Graph, classes: Records, leaf_level: Ints, points: Ints) -> None:
     """Link matched points to their classes, and give the classes their duals.
 
     A class's roster lists all its points of A. Its ring has points only within a sparse cell.
@@ -57,7 +56,7 @@ def enrol(graph: Graph, rosters: Records, classes: Records, leaf_level: Ints, po
         point = points[index]
         kind = graph.nodes[point].kind
         if is_point_of_a(graph, point):
-            join_ring(rosters, point, class_node(graph, kind))
+            join_ring(graph.rosters, point, class_node(graph, kind))
         else:
             graph.nodes[class_node(graph, kind)].dual = graph.nodes[point].dual
         if classes[kind].level <= leaf_level[point]:
@@ -81,21 +80,12 @@ def _close_class(matching: Matching, graph: Graph, kind: int) -> None:
 
 
 @inline_step
-def _find_class(matching: Matching, pair: Records) -> int:
+def find_class(matching: Matching, pair: Records) -> int:
+    """The class of a representative pair, or -1 if it has no matched edge."""
     kind = matching.first_class[pair.a]
     while kind >= 0 and matching.classes[kind].b != pair.b:
         kind = matching.classes[kind].next
     return kind
-
-
-@kernel
-def classify(tree: Quadtree, matching: Matching, paths: Ints, pairs: Records, kinds: Ints) -> None:
-    """Write the representative pair of each edge of the paths, and its class so far or -1."""
-    for index in range(len(pairs)):
-        pair = pairs[index]
-        a, b = paths[2 * index], paths[2 * index + 1]
-        pair.a, pair.b, pair.level, pair.cost = representative_pair(tree, a, b)
-        kinds[index] = _find_class(matching, pair)
 
 
 @inline_step
@@ -108,8 +98,8 @@ def _open_class(matching: Matching, pair: Records) -> int:
     return kind
 
 
-@kernel
-def flip(matching: Matching, graph: Graph, rosters: Records, paths: Ints, pairs: Records) -> None:
+@step
+def flip(matching: Matching, graph: Graph, paths: Ints, pairs: Records) -> None:
     """Match the non-local edges ``paths[2k], paths[2k + 1]``, whose pairs are given.
 
     An edge that joins a class adopts its duals, and one that opens a class takes the penalty off
@@ -121,13 +111,13 @@ def flip(matching: Matching, graph: Graph, rosters: Records, paths: Ints, pairs:
         kind = signed(nodes[point].kind)
         if kind >= 0:
             leave_ring(graph.rings, point)
-            leave_ring(rosters, point)
+            leave_ring(graph.rosters, point)
             classes[kind].size -= 1
             if classes[kind].size == 0:
                 _close_class(matching, graph, kind)
-    for index in range(len(pairs)):
+    for index in range(len(paths) // 2):
         a, b = nodes[paths[2 * index]], nodes[paths[2 * index + 1]]
-        kind = _find_class(matching, pairs[index])
+        kind = find_class(matching, pairs[index])
         if kind < 0:
             kind = _open_class(matching, pairs[index])
             nodes[class_node(graph, kind)].dual = b.dual

@@ -6,8 +6,9 @@ from collections import Counter
 
 import numpy as np
 
-from rms_ot.quadtree.phases.matching import matched_pairs
+from rms_ot.quadtree import phases
 from rms_ot.quadtree.structure.graph import FREE_A, FREE_B, INTERNAL
+from rms_ot.quadtree.structure.matching import matched_pairs
 from rms_ot.quadtree.structure.operations import Structure
 from rms_ot.quadtree.structure.sync import sync_cells
 from tests.quadtree.reference import Costs, bellman_ford, mu, square_at, subcell
@@ -71,17 +72,29 @@ class Inspector:
         self.costs = Costs(matcher.points.xy, matcher.constants)
         self.seen = Counter()
 
-    def watch_phases(self):
-        """Have the matcher tell us each phase's level, and check where the free duals end."""
-        matcher, run_phase = self.matcher, self.matcher._raise_free_duals
+    def watch_phases(self, monkeypatch):
+        """Learn the level of each phase's cells, and check where the free duals end."""
+        matcher, run_phase, plant = (
+            self.matcher,
+            self.matcher._raise_free_duals,
+            phases.active_trees,
+        )
 
-        def watched(level, cap, few, report):
-            assert cap in (mu(matcher.constants, level) ** 2, math.inf)
-            self.level, self.floor, self.cap = level, matcher.free_dual, cap
-            run_phase(level, cap, few, report)
+        def watched_trees(tree, points, free, level, constants):
+            self.level = level
+            return plant(tree, points, free, level, constants)
+
+        def watched_phase(trees, cap, few, report):
+            assert cap in {math.inf, *(mu(matcher.constants, level) ** 2 for level in range(64))}
+            assert (
+                (self.costs.d_q + self.costs.penalty)[self.costs.level > self.level] > cap
+            ).all()
+            self.floor, self.cap = matcher.free_dual, cap
+            run_phase(trees, cap, few, report)
             assert matcher.free_dual == cap or (matcher.matching.kind == FREE_B).sum() <= few
 
-        matcher._raise_free_duals = watched
+        monkeypatch.setattr(phases, "active_trees", watched_trees)
+        matcher._raise_free_duals = watched_phase
 
     def check(self, structure):
         """Assert every invariant, and return the associated Q-feasible matching."""
@@ -98,7 +111,7 @@ class Inspector:
         assert np.array_equal(matching.dual, duals(synced)[: 2 * self.n])
 
         a, b = matched_pairs(matching)
-        self.assert_i1_i2(matching, *self.free_and_highest(structure))
+        self.assert_i1_i2(matching, self.matcher.free_dual + structure.clock)
         self.assert_j(structure, matching)
         assert (self.costs.level[a, b - self.n] <= self.level).all(), "no edge leaves its cell"
         for state in (structure, synced):
@@ -112,30 +125,22 @@ class Inspector:
         self.seen.update(deep=int(trees.cells["depth"].any()), mixed=len(set(in_full_root)) // 2)
         return matching
 
-    def free_and_highest(self, structure):
-        """The dual of the free points of B, and the most that another may have.
-
-        They are one, as in the paper, except inside a window that was looked ahead for.
-        """
-        ahead = structure.window.end if structure.window.looking else structure.clock
-        return self.matcher.free_dual + structure.clock, self.matcher.free_dual + ahead
-
-    def assert_i1_i2(self, matching, free_dual, highest):
+    def assert_i1_i2(self, matching, free_dual):
         n, (a, b) = self.n, matched_pairs(matching)
         y = matching.dual
         slack = self.costs.adjusted(a, b) - y[n:] + y[:n, None]
         assert (slack >= 0).all(), "I1"
         assert (slack[self.costs.local(a, b)] == 0).all(), "I1"
         assert np.array_equal(matching.kind[:n, None] == matching.kind[n:], self.costs.local(a, b))
-        assert (y >= 0).all() and (y[n:] <= highest).all(), "I2"
+        assert (y >= 0).all() and (y[n:] <= free_dual).all(), "I2"
         assert (y[matching.kind == FREE_A] == 0).all(), "I2"
         assert (y[matching.kind == FREE_B] == free_dual).all(), "I2"
 
     def assert_j(self, structure, matching):
         y = duals(structure)[vertices(structure)[0]]
-        y_max, highest = self.free_and_highest(structure)
-        assert self.floor <= y_max <= highest <= self.cap, "J"
-        assert (y >= 0).all() and (y[self.n :] <= highest).all(), "J"
+        y_max = self.matcher.free_dual + structure.clock
+        assert self.floor <= y_max <= self.cap, "J"
+        assert (y >= 0).all() and (y[self.n :] <= y_max).all(), "J"
         assert (y[matching.kind == FREE_B] == y_max).all(), "J"
         assert (y[matching.kind == FREE_A] == 0).all(), "J"
 
@@ -189,7 +194,7 @@ class Inspector:
                     self.seen.update(internal_edges=1)
                 else:
                     slack = cost - synced_y[entry] + synced_y[exit_]
-                    assert slack > structure.horizon - structure.clock
+                    assert slack >= structure.horizon - structure.clock
 
     def assert_shortest_rise(self, before, rise, limit):
         """The search rose by the least slack of any augmenting path on the points."""
@@ -218,8 +223,8 @@ def inspected_structure(inspector):
     """A class to stand in for ``Structure``."""
 
     class Inspected(Structure):
-        def build(self, horizon):
-            super().build(horizon)
+        def build(self, headroom):
+            super().build(headroom)
             self.state = inspector.check(self.plain())
 
         def hungarian_search(self):
@@ -235,16 +240,19 @@ def inspected_structure(inspector):
             return paths
 
         def augment(self, paths):
-            inspector.seen.update(paths_in_windows=int(self.window.end < self.horizon))
+            heads = self.graph.heads
+            inspector.seen.update(
+                paths_in_later_windows=int(self.clock >= self.pace.window),
+                edges_off_the_list=int((heads["stop_all"] - heads["stop_edge"]).sum()),
+            )
             super().augment(paths)
             before, self.state = self.state, inspector.check(self.plain())
             inspector.assert_augmented(before, self.state, paths)
 
         def generate_duals(self):
             super().generate_duals()
-            assert self.clock == self.window.end == self.horizon or not self.free
-            y_max = inspector.matcher.free_dual + self.window.end
-            inspector.assert_i1_i2(self.matching, y_max, y_max)
+            assert self.clock == self.horizon or not self.free
+            inspector.assert_i1_i2(self.matching, inspector.matcher.free_dual + self.clock)
 
         def plain(self):
             structure = Structure.__new__(Structure)

@@ -8,20 +8,14 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 from benchmarks.families import FAMILIES
-from rms_ot.quadtree import Constants
-from rms_ot.quadtree.distance.tree import shifted_quadtree
-from rms_ot.quadtree.phases import pace
-from rms_ot.quadtree.phases import schedule as phases
-from rms_ot.quadtree.phases.active_tree import active_trees
-from rms_ot.quadtree.phases.matching import matched_pairs
-from rms_ot.quadtree.phases.schedule import Matcher
-from rms_ot.quadtree.structure import construct
-from rms_ot.quadtree.structure import operations as structure
-from tests.quadtree.invariants import Inspector, inspected_structure
-from tests.quadtree.reference import Costs, lattice_instance, mu
+from rms_ot.quadtree import Constants, pace, phases
+from rms_ot.quadtree.phases import Matcher
+from rms_ot.quadtree.structure import construct, operations
+from rms_ot.quadtree.structure.matching import matched_pairs
+from tests.quadtree.reference import Costs, lattice_instance
+from tests.quadtree.structure.invariants import Inspector, inspected_structure
 
-ANY_PIECES = {"piece_locations": math.inf, "groups_per_point": math.inf}
-FORCE_FULL = {"sparse_points": 0, "sparse_factor": 0, **ANY_PIECES}
+FORCE_FULL = {"sparse_points": 0, "sparse_factor": 0, "piece_locations": math.inf}
 CONSTANTS = {
     "default": Constants(16, -2, 0, 0.5, 0.5, **FORCE_FULL),
     "large subcells": Constants(64, 0, 0, 1.0, 1.0, **FORCE_FULL),
@@ -39,7 +33,7 @@ def new_matcher(family, n, seed, constants):
 
 def run_inspected(monkeypatch, matcher):
     inspector = Inspector(matcher)
-    inspector.watch_phases()
+    inspector.watch_phases(monkeypatch)
     monkeypatch.setattr(phases, "Structure", inspected_structure(inspector))
     assert sorted(matcher.run(lambda share: None)) == list(range(matcher.n))
     return inspector.seen
@@ -55,19 +49,20 @@ def test_invariants_hold_after_every_operation(monkeypatch, family, name):
     assert seen["local_bridges"] > 0
 
 
-@pytest.mark.parametrize("name", ["default", "fine", "short rounds"])
+@pytest.mark.parametrize("compressed", [True, False])
 @pytest.mark.parametrize("family", FAMILIES)
-def test_looking_ahead_keeps_the_invariants_and_the_shortest_paths(monkeypatch, family, name):
-    monkeypatch.setattr(pace, "_WINDOW_OVERHEAD", 0)
-    seed = list(CONSTANTS).index(name) + list(FAMILIES).index(family)
-    matcher = new_matcher(family, 30, seed, replace(CONSTANTS[name], compressed=False))
+def test_short_windows_find_the_same_shortest_paths(monkeypatch, family, compressed):
+    monkeypatch.setattr(pace.Pace, "after_window", lambda self, tests, relaxations: None)
+    constants = replace(Constants.practical(0.5), compressed=compressed)
+    matcher = new_matcher(family, 30, list(FAMILIES).index(family), constants)
+    matcher.pace.window = 2
     seen = run_inspected(monkeypatch, matcher)
-    assert matcher.counts["windows"] >= matcher.counts["rounds"]
-    assert seen["paths_in_windows"] > 0 or name == "short rounds"
+    assert seen["paths_in_later_windows"] > 0 and seen["edges_off_the_list"] > 0
 
 
-def test_looking_ahead_leaves_inactive_cells_alone(monkeypatch):
-    constants = replace(CONSTANTS["default"], compressed=False)
+@pytest.mark.parametrize("compressed", [True, False])
+def test_inactive_cells_are_left_alone(monkeypatch, compressed):
+    constants = replace(CONSTANTS["default"], compressed=compressed)
     a, b = lattice_instance("uniform", 24, 0, constants)
     b[:8] += 1000  # a cell of B alone, which stays active long after the other is done
     run_inspected(monkeypatch, Matcher(a, b, constants, np.random.default_rng(0)))
@@ -109,10 +104,10 @@ def test_invariants_hold_with_the_literal_constants(monkeypatch):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_matching_is_q_optimal_within_the_papers_bounds(family, compressed):
     n = 80
-    constants = replace(Constants.practical(0.5), compressed=compressed, groups_per_point=1)
+    constants = replace(Constants.practical(0.5), compressed=compressed)
     matcher = new_matcher(family, n, 0, constants)
     matcher.run(lambda share: None)
-    Inspector(matcher).assert_i1_i2(matcher.matching, matcher.free_dual, matcher.free_dual)
+    Inspector(matcher).assert_i1_i2(matcher.matching, matcher.free_dual)
 
     costs = Costs(matcher.points.xy, matcher.constants)
     penalised = costs.d_q + costs.penalty
@@ -134,48 +129,6 @@ def test_construct_resumes_after_running_out_of_room(monkeypatch):
         shortages.append(lacking)
         return done, lacking
 
-    monkeypatch.setattr(structure, "construct", cramped)
+    monkeypatch.setattr(operations, "construct", cramped)
     run_inspected(monkeypatch, new_matcher("gauss", 20, 0, CONSTANTS["default"]))
     assert np.count_nonzero(shortages) > 5
-
-
-def trees_over(places, level, constants):
-    """The active trees of a phase, with a point of each colour at each place and no shift."""
-
-    class NoShift:
-        def integers(self, high, size):
-            return np.zeros(size, np.int64)
-
-    corner = np.array([[2**14 - 1, 0]])  # makes the quadtree higher than any level asked for
-    a = np.vstack([places, corner])
-    tree, points = shifted_quadtree(a, a, constants, NoShift())
-    return active_trees(tree, points, np.array([len(a)]), level, constants)
-
-
-@pytest.mark.parametrize(("level", "piece_level"), [(3, 2), (6, 4), (7, 4), (8, 5), (11, 7)])
-def test_pieces_lie_at_two_thirds_of_the_level(level, piece_level):
-    trees, _ = trees_over(np.zeros((200, 2), int), level, Constants.practical(0.5))
-    assert trees.piece_level == piece_level
-    assert trees.cells["level"].tolist() == list(range(piece_level, -1, -1))
-
-
-@pytest.mark.parametrize(("locations", "piece_level"), [(3, 6), (4, 4)])
-def test_pieces_lie_lower_if_they_would_have_over_3_locations(locations, piece_level):
-    places = (9 * np.argwhere(np.ones((7, 7))))[:locations].repeat(16, axis=0)
-    assert trees_over(places, 9, Constants.practical(0.5))[0].piece_level == piece_level
-
-
-@pytest.mark.parametrize(("level", "most_if_sparse"), [(4, 24), (10, 24), (12, 64), (13, 64)])
-def test_a_cell_is_full_above_mu_squared_and_24_points(level, most_if_sparse):
-    constants = replace(Constants.practical(0.5), groups_per_point=1)
-    assert most_if_sparse == max(mu(constants, level) ** 2, 24)
-    for points, is_full in ((most_if_sparse, False), (most_if_sparse + 2, True)):
-        trees, full_cells = trees_over(np.zeros((points // 2, 2), int), level, constants)
-        assert (full_cells > 0) == (len(trees.cells) > 0) == is_full
-
-
-@pytest.mark.parametrize(("copies", "has_pieces"), [(15, False), (16, True)])
-def test_pieces_are_used_only_with_16_points_to_a_subcell(copies, has_pieces):
-    places = (4 * np.argwhere(np.ones((4, 4)))).repeat(copies, axis=0)
-    trees, _ = trees_over(places, 5, Constants.practical(0.5))
-    assert (len(trees.cells) > 0) == has_pieces

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rms_ot._validate import clean_problem
+from rms_ot.quadtree.reduction.centring import centre
 from rms_ot.quadtree.reduction.estimate import first_bounds, plan_of_no_cost
 from rms_ot.quadtree.reduction.parcels import one_parcel
 from tests.oracles import pot_cost
@@ -44,9 +45,9 @@ def test_any_matching_of_parcels_pours_into_exact_marginals(first, second, size)
     np.testing.assert_allclose(np.bincount(plan.rows, plan.mass), problem.a, rtol=1e-11)
     np.testing.assert_allclose(np.bincount(plan.cols, plan.mass), problem.b, rtol=1e-11)
 
-    along_axes = [parcels.poured_along(problem, axis) for axis in range(2)]
-    optimum = pot_cost(*problem[:4])
-    assert first_bounds(problem, along_axes).lower - 1e-9 <= optimum <= parcels.cost_in_order + 1e-9
+    optimum, centred = pot_cost(*problem[:4]), centre(problem)
+    bounds = first_bounds(centred, one_parcel(centred.moved))
+    assert bounds.shift_cost + bounds.lower - 1e-9 <= optimum <= parcels.cost_in_order + 1e-9
 
 
 @pytest.mark.parametrize("size", [3, 6, 12, 25, 50])
@@ -76,7 +77,7 @@ def test_a_point_far_lighter_than_rounding_keeps_its_own_weight():
 def test_only_equal_distributions_match_at_no_cost():
     def plan_between(*arguments):
         problem = clean_problem(*arguments, 0.5)
-        plan = plan_of_no_cost(problem, one_parcel(problem).poured_along(problem, 0))
+        plan = plan_of_no_cost(problem)
         return plan and cost_of(problem, plan)
 
     x = np.array([[0.0, 1], [2, 3], [0, 1], [-0.0, 5]])
