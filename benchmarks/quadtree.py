@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import rms_ot
-from benchmarks.families import sample
+from benchmarks.families import FAMILIES, sample
 from benchmarks.measure import (
     duration,
     in_fresh_process,
@@ -52,14 +52,17 @@ def timed_solve(x: Floats, y: Floats, eps: float, seed: int = 0, **changes: Any)
     """A whole solve, with its estimate and its proof, under these changes to the constants."""
     start = time.perf_counter()
     settings = check_options(eps, "quadtree", seed, None)
-    _, proof, stats = quadtree.solve(clean_problem(x, y, None, None, eps), settings, lambda error: replace(quadtree.Constants.practical(error), **changes))
+    _, proof, stats = quadtree.solve(
+        clean_problem(x, y, None, None, eps),
+        settings,
+        lambda error: replace(quadtree.Constants.practical(error), **changes),
+    )
     return Run(time.perf_counter() - start, proof.cost, proof.cost / proof.lower_bound - 1, stats)
 
 
 def warm_up() -> None:
     """Load every kernel."""
-    for family in ("uniform", "gauss"):
-        timed_solve(*sample(family, 2000), EPS)
+    timed_solve(*sample("uniform", 2000), EPS)
 
 
 def against_p(seconds: float) -> str:
@@ -77,7 +80,11 @@ def uses(data: Path | None) -> None:
     for name in ("coffee", "immunohistochemistry"):
         pair = photographs.astronaut(), getattr(photographs, name)()
         call = partial(color_distance, *pair, "ab", **options)
-        cases[f"chroma of astronaut and {name}, eps = 0.01"] = call, 1, "1 P"
+        cases[f"chroma of astronaut and {name}, eps = 0.01"] = (
+            call,
+            1,
+            "P/4" if name == "coffee" else "1 P",
+        )
     if data and (data / "tsplib").is_dir():
         from benchmarks.real_data import _cities
 
@@ -90,6 +97,15 @@ def uses(data: Path | None) -> None:
         rms_ot.solve(x, y[:299], eps=EPS, seed=seed, **options)
 
     cases[f"300 and 299 points, eps = {EPS}"] = unequal, SEEDS, "P/50"
+
+    def nearly_coinciding(move: float, jitter: float, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        x, a = rng.random((200, 2)), rng.dirichlet(np.ones(200))
+        rms_ot.solve(x, x + rng.normal(move, jitter, x.shape), a, a, eps=EPS, seed=seed, **options)
+
+    for name, change in (("moved", (1e-4, 0)), ("jittered", (0, 1e-4))):
+        call = partial(nearly_coinciding, *change)
+        cases[f"200 weighted points against themselves, {name} by 1e-4"] = call, SEEDS, "proved"
     print_header("case", "seeds", "mean time", "against POT", "target")
     for name, (solve, seeds, target) in cases.items():
         start = time.perf_counter()
@@ -110,9 +126,19 @@ def mean_of(runs: Iterable[Run], key: str) -> float:
     return fmean(run.stats[key] for run in runs)
 
 
+def all_work(stats: dict[str, Any]) -> int:
+    """Every edge scanned, and every pair or edge tested."""
+    return int(stats["relaxations"] + stats["pair_tests"] + stats["candidate_tests"])
+
+
+def slope(sizes: Sequence[int], values: Sequence[float]) -> float:
+    """From the first size to the last, on logarithmic axes."""
+    return math.log(values[-1] / values[0]) / math.log(sizes[-1] / sizes[0])
+
+
 def growth(sizes: Sequence[int], seeds: int) -> None:
     """Uniform points as n grows. Each size has a process of its own, for its peak memory."""
-    print(f"\nUniform points, eps = {EPS}. The target at n = 64,000 is P/2, and a slope of 1.35.")
+    print(f"\nUniform points, eps = {EPS}. The target at n = 64,000 is P/3, and a slope of 1.35.")
     titles = "n", "seeds", "mean time", "range", "against POT", "peak memory", "true error"
     print_header(*titles, "proved gap", "retries")
     results: dict[int, list[Run]] = {}
@@ -130,19 +156,19 @@ def growth(sizes: Sequence[int], seeds: int) -> None:
 
 
 def print_slopes(results: dict[int, list[Run]]) -> None:
-    """The mean work at each size, and its slope from the size before, on logarithmic axes."""
-    keys = "parcels", "rounds", "windows", "searches", "relaxations", "pair_tests"
-    slopes = "slope of relaxations", "with pair tests", "of time"
-    print_header("n", *(key.replace("_", " ") for key in keys), *slopes)
-    last = None
-    for n, runs in results.items():
-        relaxations, tests = mean_of(runs, "relaxations"), mean_of(runs, "pair_tests")
-        logs = np.log([n, relaxations, relaxations + tests, fmean(run.seconds for run in runs)])
-        cells = ["", "", ""]
-        if last is not None:
-            cells = [f"{rise / (logs - last)[0]:.2f}" for rise in (logs - last)[1:]]
-        print_row([f"{n:,}", *(f"{mean_of(runs, key):,.0f}" for key in keys), *cells])
-        last = logs
+    """The mean work at each size, and its slope over all the sizes."""
+    keys = "rounds", "windows", "searches", "relaxations", "pair_tests", "candidate_tests"
+    print_header("n", *(key.replace("_", " ") for key in keys), "all work", "milliseconds")
+    rows = [
+        [mean_of(runs, key) for key in keys]
+        + [fmean(all_work(run.stats) for run in runs), 1000 * fmean(run.seconds for run in runs)]
+        for runs in results.values()
+    ]
+    for n, row in zip(results, rows, strict=True):
+        print_row([f"{value:,.0f}" for value in (n, *row)])
+    if len(rows) > 1:
+        columns = zip(*rows, strict=True)
+        print_row(["slope", *(f"{slope(list(results), column):.2f}" for column in columns)])
 
 
 def print_bounds(results: dict[int, list[Run]]) -> None:
@@ -164,40 +190,32 @@ def print_bounds(results: dict[int, list[Run]]) -> None:
         print_row([f"{n:,}", free, *(f"{ratio:.2f}" for ratio in ratios)])
 
 
-def structure(sizes: Sequence[int], seeds: int) -> None:
-    """The compressed structure on and off, with a parcel for each point and as a user's call."""
-    print("\nThe target is at most 1.1 on uniform, and under 1 on gauss.")
-    print_header("family", "n", "parcels", "structure on", "off", "on over off", "Constructs")
-    repeated = [n for n in sizes if n <= LARGEST_REPEATED]
-    cases = [("uniform", n, {}) for n in repeated[:-1]]
-    cases += [("gauss", n, {"spread": 0}) for n in repeated]
-    cases += [("gauss", n, {}) for n in repeated[-1:]]
-    for family, n, changes in cases:
-        runs: dict[bool, list[Run]] = {True: [], False: []}
-        for seed in range(seeds):
-            for is_on, done in runs.items():
-                clouds = sample(family, n, seed)
-                done.append(timed_solve(*clouds, EPS, seed, compressed=is_on, **changes))
-        on, off = (fmean(run.seconds for run in done) for done in runs.values())
-        parcels, calls = (f"{mean_of(runs[True], k):,.0f}" for k in ("parcels", "construct_calls"))
-        print_row(
-            [family, f"{n:,}", parcels, duration(on), duration(off), f"{on / off:.2f}", calls]
-        )
+def structure(n: int = 4000, eps: float = 0.1) -> None:
+    """The use of the compressed structure on each family, and the time without it."""
+    print(f"\nn = {n:,}, eps = {eps}. The target is that no count is 0.")
+    keys = "construct_calls", "sync_calls", "compressed_augmentations"
+    titles = "active cells", "time", "without the structure"
+    print_header("family", *(key.replace("_", " ") for key in keys), *titles)
+    for family in FAMILIES:
+        on, off = (timed_solve(*sample(family, n), eps, compressed=use) for use in (True, False))
+        counts, cells = (f"{on.stats[key]:,}" for key in keys), on.stats["active_cells"]
+        times = duration(on.seconds), duration(off.seconds)
+        print_row([family, *counts, " ".join(map(str, cells)), *times])
 
 
 def against_eps(seeds: int, n: int = 4000) -> None:
     """Time as eps falls."""
-    print_header("family", "n", "eps", "mean time", "parcels", "proved gap", "retries")
-    for family in ("uniform", "gauss"):
-        for eps in (1.0, 0.5, 0.2, 0.1, 0.03, 0.01):
-            runs = [timed_solve(*sample(family, n, seed), eps, seed) for seed in range(seeds)]
-            seconds, gap = fmean(run.seconds for run in runs), fmean(run.gap for run in runs)
-            counts = (
-                f"{mean_of(runs, 'parcels'):,.0f}",
-                f"{gap:.2%}",
-                f"{mean_of(runs, 'retries'):.1f}",
-            )
-            print_row([family, f"{n:,}", eps, duration(seconds), *counts])
+    print(f"\nn = {n:,}. The target at eps = 0.01 is that gauss takes 3 times as long as uniform.")
+    print_header("eps", "uniform", "gauss", "gauss over uniform", "largest gap", "retries")
+    for eps in (1.0, 0.5, 0.1, 0.03, 0.01):
+        uniform, gauss = (
+            [timed_solve(*sample(family, n, seed), eps, seed) for seed in range(seeds)]
+            for family in ("uniform", "gauss")
+        )
+        first, second = (fmean(run.seconds for run in runs) for runs in (uniform, gauss))
+        gap, retries = max(run.gap for run in uniform + gauss), mean_of(uniform + gauss, "retries")
+        times = duration(first), duration(second), f"{second / first:.1f}"
+        print_row([eps, *times, f"{gap:.2%}", f"{retries:.1f}"])
 
 
 def guarantee(cases: int = 300) -> None:
@@ -221,7 +239,7 @@ def run(
     sections = {
         "uses": partial(uses, data),
         "growth": partial(growth, sorted(sizes), seeds),
-        "structure": partial(structure, sorted(sizes), seeds),
+        "structure": structure,
         "eps": partial(against_eps, seeds),
         "guarantee": guarantee,
     }

@@ -48,7 +48,9 @@ class Constants:
         """Values measured to give an error well under ``eps``."""
         eps = max(eps, 1e-9)
         mean_cost, ratio = 3 / (eps * min(eps, 0.5)), min(1.5 * eps, 0.75)
-        return cls(mean_cost, -3, 0, ratio, ratio, spread=0.3 * eps)
+        # The error of a subcell is in proportion to eps, but a finer lattice has more levels.
+        exponent = -3 - max(0, math.floor(math.log(0.5 / eps, 32)))
+        return cls(mean_cost, exponent, 0, ratio, ratio, spread=0.3 * eps)
 
     @classmethod
     def literal(cls, n: int, eps: float) -> "Constants":

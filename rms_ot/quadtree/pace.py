@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-_WINDOWS_PER_ROUND = 32
-_TESTS_PER_RELAXATION = 3
+_WINDOWS_PER_ROUND = 64
+_TESTS_PER_RELAXATION = 4
 _WINDOW_OVERHEAD = 20_000  # the Python of one window, in tests
 _LONGEST = 2**58
 

@@ -9,7 +9,6 @@ from rms_ot.quadtree.distance.tree import ROOT_A, Quadtree
 from rms_ot.quadtree.records import Records, slices, spans
 from rms_ot.quadtree.rings import lone_rings
 from rms_ot.quadtree.structure.active_tree import ActiveTrees
-from rms_ot.quadtree.structure.buckets import empty_buckets
 from rms_ot.quadtree.structure.graph import (
     EDGE,
     FAMILY,
@@ -21,6 +20,7 @@ from rms_ot.quadtree.structure.graph import (
     Graph,
 )
 from rms_ot.quadtree.structure.matching import Matching
+from rms_ot.quadtree.structure.radix_heap import empty_heap
 from rms_ot.runtime.jit import inline_step, kernel
 
 LINK = np.dtype([("tail", "i4"), ("head", "i4"), ("cost", "i8")])  # an edge, before it is sorted
@@ -131,7 +131,7 @@ def unclustered_graph(bridges: Bridges, trees: ActiveTrees, matching: Matching) 
         edges=edges,
         heads=heads,
         edges_in=edges_in,
-        buckets=empty_buckets(count),
+        heap=empty_heap(count),
         settled=np.empty(count + 1, np.int64),
         tally=tally,
         first_b=n,

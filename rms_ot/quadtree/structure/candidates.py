@@ -14,8 +14,10 @@ from rms_ot.quadtree.records import Records, slices
 from rms_ot.quadtree.structure.forest import Forest, relax
 from rms_ot.quadtree.structure.graph import UNREACHED, Graph
 from rms_ot.runtime.jit import inline_step, kernel, signed
+from rms_ot.runtime.simd import prefetch
 
 _HEADS_PER_SLICE = 1 << 17
+_LEAD = 8
 
 
 class RootBridges(NamedTuple):
@@ -66,7 +68,8 @@ def _choose(graph: Graph, forest: Forest, heads: Ints, dual: Ints) -> int:
     nodes, edges, edges_in, clock = graph.nodes, graph.edges, graph.edges_in, forest.state[0].clock
     length, tests = forest.state[0].end - clock, 0
     for position in range(len(heads)):
-        node = heads[position]
+        node, later = heads[position], heads[min(position + _LEAD, len(heads) - 1)]
+        prefetch(edges_in, graph.heads[later].first_edge)
         head, own = graph.heads[node], _dual_at(nodes[node], clock)
         chosen, old_stop, lag = signed(head.first_edge), head.stop_edge, clock - own
         stop, least = old_stop, head.safe_lag - lag

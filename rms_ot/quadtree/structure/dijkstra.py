@@ -3,8 +3,8 @@
 No edge leaves an associated graph, so a search stays in the graph of its sources.
 """
 
-from rms_ot.quadtree.structure.buckets import advance, any_due, current_key, push, take
 from rms_ot.quadtree.structure.graph import Graph
+from rms_ot.quadtree.structure.radix_heap import advance, any_due, current_key, push, take
 from rms_ot.runtime.jit import inline_step, signed, step
 
 
@@ -13,7 +13,7 @@ def add_source(graph: Graph, node: int, distance: int, radius: int) -> None:
     """Queue a source if it is within ``radius``."""
     if distance <= radius:
         graph.nodes[node].distance = distance
-        push(graph.buckets, node, distance)
+        push(graph.heap, node, distance)
 
 
 @inline_step
@@ -22,10 +22,10 @@ def _settle_nearest(graph: Graph, radius: int, count: int) -> int:
 
     Nodes reached without slack skip the heap. Returns the new count.
     """
-    nodes, settled, distance = graph.nodes, graph.settled, current_key(graph.buckets)
+    nodes, settled, distance = graph.nodes, graph.settled, current_key(graph.heap)
     edges, scanned, relaxations = graph.edges, count, 0
-    while any_due(graph.buckets):
-        settled[count] = nearest = take(graph.buckets)
+    while any_due(graph.heap):
+        settled[count] = nearest = take(graph.heap)
         count += nodes[nearest].distance == distance
     while scanned < count:
         node, classmate = settled[scanned], graph.rings[settled[scanned]].next
@@ -45,7 +45,7 @@ def _settle_nearest(graph: Graph, radius: int, count: int) -> int:
                 settled[count] = other
                 count += 1
             else:
-                push(graph.buckets, other, through)
+                push(graph.heap, other, through)
     graph.tally[0].relaxations += relaxations
     return count
 
@@ -57,6 +57,6 @@ def dijkstra(graph: Graph, radius: int) -> int:
     The caller sets the distances back to UNREACHED.
     """
     count = signed(0)
-    while advance(graph.buckets):
+    while advance(graph.heap):
         count = _settle_nearest(graph, radius, count)
     return count

@@ -18,15 +18,6 @@ import numpy as np
 from rms_ot._arrays import Ints
 from rms_ot.quadtree.records import Records, integer_record
 from rms_ot.quadtree.structure.active_tree import ActiveTrees
-from rms_ot.quadtree.structure.buckets import (
-    Buckets,
-    advance,
-    any_due,
-    current_key,
-    empty_buckets,
-    push,
-    take,
-)
 from rms_ot.quadtree.structure.graph import (
     FREE_A,
     FREE_B,
@@ -36,8 +27,17 @@ from rms_ot.quadtree.structure.graph import (
     is_group,
     is_point_of_a,
 )
-from rms_ot.quadtree.structure.prefetch import fetch_ahead
+from rms_ot.quadtree.structure.radix_heap import (
+    RadixHeap,
+    advance,
+    any_due,
+    current_key,
+    empty_heap,
+    push,
+    take,
+)
 from rms_ot.runtime.jit import inline_step, kernel, signed, step
+from rms_ot.runtime.simd import prefetch
 
 # Outside the forest, ``parent`` and ``cost`` describe the edge that set the label.
 _BRANCH = np.dtype(
@@ -47,6 +47,7 @@ _BRANCH = np.dtype(
 # The clock stops at ``end``. ``free_a`` is a count, and ``relabellings`` a stamp.
 _STATE = integer_record("clock end free_a relabellings", "i8")
 _NONE = -1
+_LEAD = 4  # a search mostly waits for memory: this many nodes are scanned during one fetch
 _WORK_PER_SLICE = 1 << 22
 
 
@@ -54,7 +55,7 @@ class Forest(NamedTuple):
     """The state of the search."""
 
     branches: Records  # per node
-    waiting: Buckets  # each labelled node by its label or earlier, and one more entry for the end
+    waiting: RadixHeap  # each labelled node by its label or earlier, and one more entry for the end
     queue: Ints
     free_a: Ints  # the free vertices of A in the forest
     state: Records
@@ -66,7 +67,7 @@ def empty_forest(graph: Graph) -> Forest:
     branches = np.empty(count, _BRANCH)
     branches["label"], branches["parent"], branches["first_child"] = UNREACHED, _NONE, _NONE
     queue, free_a = np.empty((2, count), np.int64)
-    return Forest(branches, empty_buckets(count + 1), queue, free_a, np.zeros(1, _STATE))
+    return Forest(branches, empty_heap(count + 1), queue, free_a, np.zeros(1, _STATE))
 
 
 @inline_step
@@ -117,6 +118,25 @@ def _attach(nodes: Records, forest: Forest, node: int, parent: int, queued: int)
         forest.free_a[state.free_a] = node
         state.free_a += 1
     return queued + 1
+
+
+@inline_step
+def _fetch(graph: Graph, forest: Forest, node: int) -> None:
+    prefetch(graph.nodes, node)
+    prefetch(graph.rings, node)
+    prefetch(forest.branches, node)
+
+
+@inline_step
+def _fetch_for_scans(graph: Graph, forest: Forest, scanned: int, queued: int) -> None:
+    """Fetch the edges of a later node in the queue, and the first heads of a nearer one."""
+    later = forest.queue[min(scanned + 2 * _LEAD, queued - 1)]
+    prefetch(graph.edges, graph.nodes[later].first_edge)
+    prefetch(graph.edges, graph.nodes[later].stop_edge - 1)
+    _fetch(graph, forest, signed(graph.rings[later].next))
+    nearer = graph.nodes[forest.queue[min(scanned + _LEAD, queued - 1)]]
+    for index in range(nearer.first_edge, min(nearer.stop_edge, nearer.first_edge + _LEAD)):
+        _fetch(graph, forest, signed(graph.edges[index].node))
 
 
 @inline_step
@@ -198,7 +218,8 @@ def relabel(graph: Graph, trees: ActiveTrees, forest: Forest, outside: Ints) -> 
     """Label these nodes, so that the forest can grow over them."""
     forest.state[0].relabellings += 1
     for position in range(len(outside)):
-        fetch_ahead(graph, graph.heads, graph.edges_in, outside, position, len(outside))
+        later = outside[min(position + 2 * _LEAD, len(outside) - 1)]
+        prefetch(graph.edges_in, graph.heads[later].first_edge)
         _relabel(graph, trees, forest, outside[position])
 
 
@@ -249,7 +270,7 @@ def grow(graph: Graph, trees: ActiveTrees, forest: Forest) -> tuple[int, int]:
             break
         scanned, queued = signed(0), _attach_due(graph, trees, forest)
         while scanned < queued:
-            fetch_ahead(graph, graph.nodes, graph.edges, forest.queue, scanned, queued)
+            _fetch_for_scans(graph, forest, scanned, queued)
             queued = _scan(graph, forest, forest.queue[scanned], queued)
             scanned += 1
     return state.clock, state.free_a
@@ -279,7 +300,8 @@ def detach_subtrees(graph: Graph, forest: Forest, detached: int) -> int:
     """Detach all that is below the nodes in the queue, or in their rings. Return the new count."""
     nodes, scanned = graph.nodes, 0
     while scanned < detached:
-        node = forest.queue[scanned]
+        node, later = forest.queue[scanned], forest.queue[min(scanned + 2 * _LEAD, detached - 1)]
+        _fetch(graph, forest, signed(forest.branches[later].first_child))
         scanned += 1
         detached = detach(nodes, forest, signed(graph.rings[node].next), detached)
         while forest.branches[node].first_child != _NONE:

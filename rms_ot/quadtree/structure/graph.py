@@ -21,7 +21,7 @@ import numpy as np
 
 from rms_ot._arrays import Ints
 from rms_ot.quadtree.records import Records, integer_record, spans
-from rms_ot.quadtree.structure.buckets import Buckets
+from rms_ot.quadtree.structure.radix_heap import RadixHeap
 from rms_ot.runtime.jit import inline_step
 
 UNREACHED = 2**62
@@ -60,7 +60,7 @@ class Graph(NamedTuple):
     edges: Records  # bridges; then from ``first_constructed`` to ``tally[0].edges``, Construct's
     heads: Records
     edges_in: Records  # the bridges reversed, with the groups joined straight to their points
-    buckets: Buckets
+    heap: RadixHeap
     settled: Ints
     tally: Records
     first_b: int

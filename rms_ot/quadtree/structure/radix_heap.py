@@ -20,44 +20,44 @@ _BITS, _BASE, _TIERS = 6, 64, 11
 _CURRENT = _TIERS  # where ``state`` holds the current key
 
 
-class Buckets(NamedTuple):
+class RadixHeap(NamedTuple):
     """The waiting nodes. A key is at least the current one, which is 0 once none is left."""
 
     entries: Records  # one for each bucket, and then one for each node
     state: Ints  # for each tier, a bit for each bucket that may hold a node; then the current key
 
 
-def empty_buckets(nodes: int) -> Buckets:
-    """Buckets for nodes numbered below ``nodes``."""
+def empty_heap(nodes: int) -> RadixHeap:
+    """A heap for nodes numbered below ``nodes``."""
     entries = np.empty(_TIERS * _BASE + nodes, _ENTRY)
     entries["next"] = entries["previous"] = np.arange(len(entries), dtype=np.int32)
-    return Buckets(entries, np.zeros(_TIERS + 1, np.int64))
+    return RadixHeap(entries, np.zeros(_TIERS + 1, np.int64))
 
 
 @inline_step
-def _file(buckets: Buckets, entry: int, key: int) -> None:
-    tier = (63 - leading_zeros((key ^ buckets.state[_CURRENT]) | 1)) // _BITS
+def _file(heap: RadixHeap, entry: int, key: int) -> None:
+    tier = (63 - leading_zeros((key ^ heap.state[_CURRENT]) | 1)) // _BITS
     digit = key >> _BITS * tier & _BASE - 1
-    buckets.state[tier] |= 1 << digit
-    join_ring(buckets.entries, entry, _BASE * tier + digit)
+    heap.state[tier] |= 1 << digit
+    join_ring(heap.entries, entry, _BASE * tier + digit)
 
 
 @inline_step
-def push(buckets: Buckets, node: int, key: int) -> None:
+def push(heap: RadixHeap, node: int, key: int) -> None:
     """Queue a node, unless it is queued with a lower key."""
-    entries, entry = buckets.entries, _TIERS * _BASE + node
+    entries, entry = heap.entries, _TIERS * _BASE + node
     if entries[entry].next != entry:
         if entries[entry].key <= key:
             return
         leave_ring(entries, entry)
     entries[entry].key = key
-    _file(buckets, entry, key)
+    _file(heap, entry, key)
 
 
 @step
-def advance(buckets: Buckets) -> bool:
+def advance(heap: RadixHeap) -> bool:
     """Make the least key the current one, or return false if no node waits."""
-    entries, state, tier = buckets.entries, buckets.state, signed(0)
+    entries, state, tier = heap.entries, heap.state, signed(0)
     while tier < _TIERS:
         if state[tier] == 0:
             tier += 1
@@ -74,27 +74,27 @@ def advance(buckets: Buckets) -> bool:
         while tier > 0 and entries[bucket].next != bucket:
             entry = signed(entries[bucket].next)
             leave_ring(entries, entry)
-            _file(buckets, entry, entries[entry].key)
+            _file(heap, entry, entries[entry].key)
         return True
     state[_CURRENT] = 0
     return False
 
 
 @inline_step
-def current_key(buckets: Buckets) -> int:
-    return buckets.state[_CURRENT]
+def current_key(heap: RadixHeap) -> int:
+    return heap.state[_CURRENT]
 
 
 @inline_step
-def any_due(buckets: Buckets) -> bool:
+def any_due(heap: RadixHeap) -> bool:
     """Whether a node has the current key. All such must be taken before the next ``advance``."""
-    bucket = current_key(buckets) & _BASE - 1
-    return buckets.entries[bucket].next != bucket
+    bucket = current_key(heap) & _BASE - 1
+    return heap.entries[bucket].next != bucket
 
 
 @inline_step
-def take(buckets: Buckets) -> int:
+def take(heap: RadixHeap) -> int:
     """Remove and return a node that is due."""
-    entry = signed(buckets.entries[current_key(buckets) & _BASE - 1].next)
-    leave_ring(buckets.entries, entry)
+    entry = signed(heap.entries[current_key(heap) & _BASE - 1].next)
+    leave_ring(heap.entries, entry)
     return entry - _TIERS * _BASE
