@@ -6,6 +6,7 @@ Both follow from seeds and counts of work, so they are the same on any machine.
 import math
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from benchmarks.families import sample
 from benchmarks.quadtree import EPS, SIZES, all_work, slope, timed_solve
 from rms_ot._arrays import Ints
 from rms_ot.quadtree import Constants
-from rms_ot.quadtree.distance.tree import ROOT_A, find_subcells
+from rms_ot.quadtree.distance.tree import LEVELS, ROOT_A, find_subcells
 from rms_ot.quadtree.phases import Matcher
 from rms_ot.quadtree.reduction.transform import transform
 from rms_ot.quadtree.structure.active_tree import ActiveTrees
@@ -45,12 +46,11 @@ class WatchedMatcher(Matcher):
     ) -> None:
         xy, free = self.points.xy, self._free()
         super()._raise_free_duals(trees, cap, few, report)
-        title, cells = "Global searches", squares(xy[:0], 0)
         if cap < math.inf:
-            cells = squares(xy[free], self._cell_level(2 * len(xy).bit_length(), int(cap)))
-            title = f"Cap {cap}: {len(cells)} active cell{'s' * (len(cells) > 1)}"
-        title += f", {len(self._free())} left free"
-        self.snapshots.append(Snapshot(title, cells, matched_pairs(self.matching)))
+            cells = squares(xy[free], self._cell_level(LEVELS - 1, int(cap)))
+            active = f"{len(cells)} active cell{'s' * (len(cells) > 1)}"
+            title = f"Cap {cap}: {active}, {len(self._free())} of B left free"
+            self.snapshots.append(Snapshot(title, cells, matched_pairs(self.matching)))
 
 
 def squares(xy: Ints, level: Any) -> Ints:
@@ -73,9 +73,9 @@ def frame(axes: Any, title: str, corners: Ints) -> None:
     axes.axis("off")
 
 
-def draw_run(n: int = 150, eps: float = 0.1, seed: int = 3) -> Any:
+def draw_run(n: int = 150, eps: float = 0.2, seed: int = 2) -> Any:
     """One small run: the quadtree, one cell's subcells, and the matching after each phase."""
-    constants = Constants.practical(eps)
+    constants = replace(Constants.practical(eps), subcell_exponent=-2)  # large enough to see
     x, y = sample("uniform", n, seed)
     lattice = transform(x, y, math.sqrt(2 / n), constants)
     matcher = WatchedMatcher(lattice.a, lattice.b, constants, np.random.default_rng(seed))
@@ -89,18 +89,17 @@ def draw_run(n: int = 150, eps: float = 0.1, seed: int = 3) -> Any:
     for axes in grid.flat:
         axes.axis("off")
     whole, cell, *phases = grid.flat
-    for depth in range(5):
-        outline(whole, squares(xy, top - depth), "0.35", 1.6 * 0.6**depth)
-    whole.scatter(*xy.T, 5, colours)
-    frame(whole, "The shifted quadtree: its top five levels", squares(xy, top))
-
     level = top - 1
     corners, counts = np.unique(xy >> level << level, axis=0, return_counts=True)
     places = corners[counts.argmax()] + np.argwhere(np.ones((1 << level, 1 << level)))
     subcells = np.empty(len(places), np.int64)
     find_subcells(matcher.tree, np.ascontiguousarray(places), level, subcells)
-    outline(whole, squares(places[:1], level), "none", 0, ACTIVE)
-    outline(cell, squares(places, subcells), GREY, 0.25)
+    outline(whole, squares(places[:1], level), "none", 0, "0.92")
+    for depth in range(5):
+        outline(whole, squares(xy, top - depth), "0.35", 1.6 * 0.6**depth)
+    whole.scatter(*xy.T, 5, colours)
+    frame(whole, "The shifted quadtree: its top five levels", squares(xy, top))
+    outline(cell, squares(places, subcells), GREY, 0.4)
     outline(cell, squares(places, level - 1), "0.35", 1)
     cell.scatter(*xy.T, 5, colours)
     frame(cell, "The subcells of the shaded cell", squares(places[:1], level))
