@@ -109,6 +109,11 @@ def join(*parts: Pairs) -> Pairs:
     return Pairs(*(np.concatenate(column, dtype=np.int32) for column in zip(*parts, strict=True)))
 
 
+def join_flows(*parts: Flow) -> Flow:
+    """All the arcs of the parts, with their amounts."""
+    return Flow(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def scattered(items: Ints) -> Ints:
     """The items in a fixed order in which each is far from the last."""
     return items[np.argsort(np.arange(len(items), dtype=np.uint32) * _SCATTER)]

@@ -95,8 +95,17 @@ def north_west_corner(first: Ints, second: Ints) -> Flow:
 
 
 def share_among_members(flow: Flow, group: Ints, mass: Ints) -> Flow:
-    """Turn rows that are groups into their members, given each member's group and mass."""
+    """Turn rows that are groups into their members, given each member's group and mass.
+
+    Where a group sends less than it has, its first members send it.
+    """
     groups = int(group.max()) + 1
-    members, arcs = group_by(group, groups)[1], group_by(flow.rows, groups)[1]
-    poured = north_west_corner(mass[members], flow.amount[arcs])
+    (starts, members), arcs = group_by(group, groups), group_by(flow.rows, groups)[1]
+    sent = mass[members]
+    if flow.amount.sum() < sent.sum():
+        ahead = np.cumsum(sent) - sent
+        stops = ahead[starts[:-1]]
+        np.add.at(stops, flow.rows, flow.amount)
+        sent = np.clip(stops[group[members]] - ahead, 0, sent)
+    poured = north_west_corner(sent, flow.amount[arcs])
     return Flow(members[poured.rows], flow.cols[arcs[poured.cols]], poured.amount)

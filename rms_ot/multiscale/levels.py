@@ -32,6 +32,11 @@ class Hierarchy(NamedTuple):
         a, b = self.xs[0].mass, self.ys[0].mass
         return bool((a == a[0]).all() and (b == a[0]).all())
 
+    @property
+    def has_spares(self) -> bool:
+        """Whether levels have rows and columns that are no points, as in partial transport."""
+        return False
+
     def at(self, depth: int) -> tuple[Cloud, Cloud]:
         """The two clouds of a level."""
         x, y = (clouds[max(0, len(clouds) - 1 - depth)] for clouds in (self.xs, self.ys))
@@ -51,9 +56,9 @@ class Hierarchy(NamedTuple):
             (x, y), (fine_x, fine_y) = self.at(depth), self.at(depth + 1)
             if fine_y is not y:
                 by_column = self.form(x, fine_y).of
-                flow = _split_side(flow.transposed(), fine_y, _swapped(by_column)).transposed()
+                flow = split_side(flow.transposed(), fine_y, _swapped(by_column)).transposed()
             if fine_x is not x:
-                flow = _split_side(flow, fine_x, self.form(fine_x, fine_y).of)
+                flow = split_side(flow, fine_x, self.form(fine_x, fine_y).of)
         return flow
 
 
@@ -64,18 +69,12 @@ def _swapped(costs: _ArcCosts) -> _ArcCosts:
     return lambda rows, cols: costs(cols, rows)
 
 
-def _split_side(flow: Flow, fine: Cloud, costs: _ArcCosts) -> Flow:
+def split_side(flow: Flow, fine: Cloud, costs: _ArcCosts) -> Flow:
     """Share each row's arcs between its two children in ``fine``, as cheaply as possible.
 
     Splitting a node cuts at most one of its arcs in two, so a forest stays a forest.
     """
     checkpoint()
-    if len(fine.mass) > len(fine.points):  # partial transport's spare row has no children
-        is_spare, plain = flow.rows == (len(fine.points) + 1) // 2, fine.mass[:-1]
-        spare = flow.where(is_spare)
-        spare.rows[:] = len(plain)
-        split = _split_side(flow.where(~is_spare), fine._replace(mass=plain), costs)
-        return Flow(*map(np.concatenate, zip(split, spare, strict=True)))
     children = 2 * flow.rows
     extra = costs(children, flow.cols)
     children += children + 1 < len(fine.mass)

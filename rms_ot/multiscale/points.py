@@ -11,7 +11,7 @@ from rms_ot._problem import Certificate, Problem, Settings, Solution, Workshop
 from rms_ot.costs.points import MOST_SEARCHED, c_transform, full_table, point_costs
 from rms_ot.costs.protocol import Costs
 from rms_ot.costs.sweep import SWEPT_STRIDE
-from rms_ot.flow.arcs import Flow, Optimum
+from rms_ot.flow.arcs import Flow, Optimum, join_flows
 from rms_ot.flow.dense import solver as dense
 from rms_ot.flow.masses import as_plan, integer_masses
 from rms_ot.geometry.certificate import conclude, plan_cost
@@ -20,6 +20,8 @@ from rms_ot.geometry.pyramid import Cloud
 from rms_ot.multiscale import line
 from rms_ot.multiscale.descent import Descent
 from rms_ot.multiscale.levels import Hierarchy
+from rms_ot.multiscale.partial.levels import SparedLevels
+from rms_ot.multiscale.partial.spares import Spares
 from rms_ot.multiscale.prepare import Side, prepare
 from rms_ot.multiscale.pricing import EXACT_PRECISION
 from rms_ot.multiscale.reshaping import Reshaper
@@ -76,12 +78,12 @@ def _solve_by_levels(problem: Problem, a: Ints, b: Ints, settings: Settings) -> 
     moving = settings._replace(eps=settings.eps - kept)
     precision = max(EXACT_PRECISION, 1e-3 * min(settings.eps, 1.0))
     if not len(staying.rows) and (shared := shared_places(problem, a, b, precision)):
-        flow, u, v = shared.restore(*_descend(shared.problem, shared.a, shared.b, moving, workshop))
+        flow, u, v = shared.restore(*descend(shared.problem, shared.a, shared.b, moving, workshop))
         a, b = a * shared.units, b * shared.units
     else:
-        flow, u, v = _descend(problem, moving_a, moving_b, moving, workshop)
+        flow, u, v = descend(problem, moving_a, moving_b, moving, workshop)
     if len(staying.rows):
-        flow = Flow(*map(np.concatenate, zip(flow, staying, strict=True)))
+        flow = join_flows(flow, staying)
     plan = as_plan(problem, flow, a, b)
     cost = plan_cost(problem, plan)
     slack = max(TIE_SHARE, kept / 8) * cost / problem.a.sum()
@@ -114,10 +116,18 @@ def _certify(
     return conclude(problem, cost, u, v)
 
 
-def _descend(
-    problem: Problem, a: Ints, b: Ints, settings: Settings, workshop: Workshop
+def descend(
+    problem: Problem,
+    a: Ints,
+    b: Ints,
+    settings: Settings,
+    workshop: Workshop,
+    spares_for: Callable[[int, int], Spares] | None = None,
 ) -> tuple[Flow, Floats, Floats]:
-    """A flow between integer masses, and potentials that are minus infinity at massless points."""
+    """A flow between integer masses, and potentials that are minus infinity at massless points.
+
+    In partial transport, ``spares_for`` takes the total masses of the rows and of the columns.
+    """
 
     def form(rows: Cloud, cols: Cloud) -> Costs:
         return point_costs(rows.points, cols.points, problem.ground, workshop)
@@ -134,10 +144,13 @@ def _descend(
     sides = sides[::-1] if flip else sides
     reshaper, outcome = Reshaper(problem.ground, settings.eps, settings.threads), None
     while outcome is None:
-        hierarchy = Hierarchy(sides[0].clouds, sides[1].clouds, form, stride)
-        descent = Descent(hierarchy, p, settings, workshop.counts, hierarchy.is_matching)
+        levels = hierarchy = Hierarchy(sides[0].clouds, sides[1].clouds, form, stride)
+        if spares_for:
+            totals = (int(side.clouds[-1].mass[0]) for side in sides)
+            levels = SparedLevels.of(hierarchy, spares_for(*totals))
+        descent = Descent(levels, p, settings, workshop.counts, levels.is_matching)
         outcome = descent.run_unless(gives_up)
-    flow, _, u, v = outcome
+    flow, _, u, v = levels.between_points(outcome) if isinstance(levels, SparedLevels) else outcome
     x, y = sides
     if flip:
         x, y, flow, u, v = y, x, flow.transposed(), v, u

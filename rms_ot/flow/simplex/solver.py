@@ -22,7 +22,6 @@ from rms_ot.runtime.parallel import checkpoint
 _WORK_PER_SLICE = 50_000_000  # in suspects read, or the like, for one kernel call
 _WORK_PER_PIVOT = 1000
 _PIVOTS_PER_NODE = 2  # between refreshes, so that rounding cannot gather without end
-_MOST_REVISITED = 256  # arcs of the last row
 _LOCAL_MANNER, _THOROUGH_MANNER = (3, 0.5), (50, 1.0)  # a policy's patience and worth
 
 
@@ -85,8 +84,6 @@ class Simplex:
     ) -> tuple[int, float]:
         """Pivot until the suspects are clear or the allowance is spent; return pivots and drift."""
         rule, made, is_clear = start_rule(suspects, self._tree.sources), 0, False
-        # Partial transport's spare row has an arc to every sink: too many to read after a pivot.
-        rule.is_stacked[-1] = graph.starts[-1] - graph.starts[-2] > _MOST_REVISITED
         while not is_clear and made <= allowed:
             checkpoint()
             pivots, is_clear, drift = _pivot_slice(self._tree, graph, rule, policy, drift)

@@ -1,4 +1,10 @@
-"""Levels with a spare row and a spare column, each after the last of its side."""
+"""The costs of a level with spares.
+
+After the points' rows comes a *spare row* for each few columns. It holds as much as they take, and
+gives them what they do not get from points. One for all would do, but its arcs would reach
+everywhere, and regions could not be solved apart. After the points' columns come one or two *spare
+columns*, which take what rows have left.
+"""
 
 from typing import NamedTuple
 
@@ -6,97 +12,123 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.costs.protocol import Costs
-from rms_ot.flow.arcs import Flow, Pairs
-from rms_ot.geometry.pyramid import Cloud
-from rms_ot.multiscale.levels import Hierarchy
+from rms_ot.flow.arcs import Pairs
 from rms_ot.runtime.simd import padded
+
+SHARED_BY = 4  # the columns of one spare row
+
+
+class SpareColumn(NamedTuple):
+    """Its mass, and what an arc to it costs."""
+
+    mass: int
+    from_point: float
+    from_spare: float
 
 
 class Spares(NamedTuple):
-    """The masses and costs of the two spares. One that has no mass is left out."""
+    """The spares that turn a partial problem into a balanced one."""
 
-    row: int  # gives to the columns what they do not get from points
-    column: int
-    cost: float  # between a spare and any point
-    corner: float  # between the two spares
+    columns: tuple[SpareColumn, ...]
+    has_rows: bool
+    to_point: float  # from a spare row
+    barred: float = np.inf  # the cost of an arc that no optimum uses
 
-    def transposed(self) -> "Spares":
-        return self._replace(row=self.column, column=self.row)
+    def row_starts(self, cols: int) -> Ints:
+        """The first column of each spare row."""
+        return np.arange(0, cols * self.has_rows, SHARED_BY)
 
 
-def with_spares(levels: Hierarchy, spares: Spares) -> Hierarchy:
-    """The same levels, with a mass for each spare. A spare has no place among the points."""
+def spares_for_penalty(row_mass: int, penalty: float) -> Spares:
+    """The spare column takes the rows' unmoved mass, and from spare rows as much as is moved."""
+    return Spares((SpareColumn(row_mass, penalty, 0.0),), True, penalty)
 
-    def extended(clouds: list[Cloud], mass: int) -> list[Cloud]:
-        return [c._replace(mass=np.append(c.mass, mass)) for c in clouds] if mass else clouds
 
-    def form(rows: Cloud, cols: Cloud) -> Costs:
-        plain = (cloud._replace(mass=cloud.mass[: len(cloud.points)]) for cloud in (rows, cols))
-        return SparedCosts(levels.form(*plain), spares)
-
-    xs, ys = extended(levels.xs, spares.row), extended(levels.ys, spares.column)
-    return levels._replace(xs=xs, ys=ys, form=form)
+def spares_for_mass(row_mass: int, col_mass: int, moved: int, barred: float) -> Spares:
+    """Here the two have a column each. ``barred`` is a cost above that of any pair of points."""
+    has_rows = col_mass > moved
+    columns = SpareColumn(row_mass - moved, 0.0, barred), SpareColumn(moved * has_rows, barred, 0.0)
+    return Spares(tuple(column for column in columns if column.mass), has_rows, 0.0, barred)
 
 
 class SparedCosts:
-    """A level's costs with those of the spares. Every arc of a spare is a candidate."""
+    """Every arc that a spare needs is a candidate, so only pairs of points are priced."""
 
     is_signed = False
 
     def __init__(self, points: Costs, spares: Spares) -> None:
         self._points, self._spares = points, spares
         self._rows, self._cols = points.shape
-        self.shape = (self._rows + (spares.row > 0), self._cols + (spares.column > 0))
+        self._starts = spares.row_starts(self._cols)
+        self.shape = (self._rows + len(self._starts), self._cols + len(spares.columns))
         self.rounding, self.is_local = points.rounding, points.is_local
 
     def of(self, rows: Ints, cols: Ints) -> Floats:
         costs = self._points.of(np.minimum(rows, self._rows - 1), np.minimum(cols, self._cols - 1))
-        from_spare, to_spare = rows == self._rows, cols == self._cols
-        costs[from_spare | to_spare] = self._spares.cost
-        costs[from_spare & to_spare] = self._spares.corner
+        is_spare = rows >= self._rows
+        costs[is_spare] = self._spares.to_point
+        for col, (_, from_point, from_spare) in enumerate(self._spares.columns, self._cols):
+            arcs = np.flatnonzero(cols == col)
+            costs[arcs] = np.where(is_spare[arcs], from_spare, from_point)
         return costs
 
     def table(self) -> Floats:
-        table = np.full((self.shape[0], padded(self.shape[1])), self._spares.cost)
+        table = np.full((self.shape[0], padded(self.shape[1])), self._spares.to_point)
         table[: self._rows, : self._cols] = self._points.table()[:, : self._cols]
-        table[self._rows :, self._cols :] = self._spares.corner
+        for col, (_, from_point, from_spare) in enumerate(self._spares.columns, self._cols):
+            table[: self._rows, col], table[self._rows :, col] = from_point, from_spare
         return table
 
     def least_by_row(self, v: Floats, slack: float) -> Floats:
-        return self._capped_u(self._points.least_by_row(v[: self._cols], slack), v)
+        return self._whole_u(self._points.least_by_row(capped(v, self._spares), slack), v)
 
     def least_by_column(self, u: Floats, slack: float) -> Floats:
-        return self._capped_v(self._points.least_by_column(u[: self._rows], slack), u)
+        own, spare = u[: self._rows], u[self._rows :].max(initial=-np.inf)
+        v = np.minimum(self._points.least_by_column(own, slack), self._spares.to_point - spare)
+        columns = self._spares.columns
+        return np.append(v, [min(c.from_point - own.max(), c.from_spare - spare) for c in columns])
 
     def candidates(self, v: Floats, tolerance: float) -> tuple[Floats, Floats, list[Pairs]]:
-        u, better_v, parts = self._points.candidates(v[: self._cols], tolerance)
-        u = self._capped_u(u, v)
-        rows, cols = (np.arange(size, dtype=np.int32) for size in self.shape)
-        if self._spares.row:
-            parts.append(Pairs(np.full_like(cols, self._rows), cols))
-        if self._spares.column:
-            parts.append(Pairs(rows, np.full_like(rows, self._cols)))
-        return u, self._capped_v(better_v, u), parts
+        u, better_v, parts = self._points.candidates(capped(v, self._spares), tolerance)
+        better_v = np.append(better_v, v[self._cols :])
+        better_v[: self._cols] = capped(better_v, self._spares)
+        return self._whole_u(u, v), better_v, parts + self._spare_arcs()
 
     def price(self, u: Floats, v: Floats, tolerance: float) -> tuple[Floats, list[Pairs]]:
-        feasible, parts = self._points.price(u[: self._rows], v[: self._cols], tolerance)
-        return self._capped_u(feasible, v), parts
+        feasible, parts = self._points.price(u[: self._rows], capped(v, self._spares), tolerance)
+        return self._whole_u(feasible, v), parts
 
-    def _capped_u(self, u: Floats, v: Floats) -> Floats:
-        return self._capped(u, v[: self._cols], v[self._cols :], self._spares.row > 0)
+    def _spare_arcs(self) -> list[Pairs]:
+        rows = np.arange(self.shape[0], dtype=np.int32)
+        cols = np.arange(self._cols * self._spares.has_rows, dtype=np.int32)
+        parts = [Pairs(self._rows + cols // SHARED_BY, cols)]
+        for col, (_, from_point, from_spare) in enumerate(self._spares.columns, self._cols):
+            first = 0 if from_point < self._spares.barred else self._rows
+            open_rows = rows[first : None if from_spare < self._spares.barred else self._rows]
+            parts.append(Pairs(open_rows, np.full_like(open_rows, col)))
+        return parts
 
-    def _capped_v(self, v: Floats, u: Floats) -> Floats:
-        return self._capped(v, u[: self._rows], u[self._rows :], self._spares.column > 0)
-
-    def _capped(self, own: Floats, theirs: Floats, their_spare: Floats, has_spare: bool) -> Floats:
+    def _whole_u(self, u: Floats, v: Floats) -> Floats:
         """Extend a c-transform between points to the spares."""
-        _, _, cost, corner = self._spares
-        spare = their_spare[0] if len(their_spare) else -np.inf
-        own = np.minimum(own, cost - spare)
-        return np.append(own, min(cost - theirs.max(), corner - spare)) if has_spare else own
+        point_cap, spare_cap = _row_caps(v, self._spares)
+        highest = np.maximum.reduceat(v[: self._cols], self._starts)
+        spare_u = np.minimum(self._spares.to_point - highest, spare_cap)
+        return np.concatenate([np.minimum(u, point_cap), spare_u])
 
 
-def split_off_spare_row(flow: Flow, rows: int) -> tuple[Flow, Flow]:
-    """The arcs from the first ``rows`` rows, and those from the spare."""
-    is_spare = flow.rows >= rows
-    return flow.where(~is_spare), flow.where(is_spare)
+def capped(v: Floats, spares: Spares) -> Floats:
+    """The potentials of the points' columns, at most the price of leaving one unserved.
+
+    They can be higher only where a spare row serves all its columns, and then mean nothing.
+    """
+    own = v[: len(v) - len(spares.columns)]
+    return np.minimum(own, spares.to_point - _row_caps(v, spares)[1]) if spares.has_rows else own
+
+
+def _row_caps(v: Floats, spares: Spares) -> tuple[float, float]:
+    """The largest potentials that the spare columns allow to a point's row and to a spare row."""
+    pairs = list(zip(spares.columns, v[len(v) - len(spares.columns) :].tolist(), strict=True))
+    return (
+        min((column.from_point - own for column, own in pairs), default=np.inf),
+        min((column.from_spare - own for column, own in pairs), default=np.inf),
+    )
