@@ -5,15 +5,13 @@ allocate, so their code needs nothing of Numba to run.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
-from rms_ot.runtime.steps import Instruction, Step
+from rms_ot.runtime.steps import Function, Step
 from rms_ot.runtime.store.forms import Entry, Form, form_of
 from rms_ot.runtime.store.lock import lock
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 # An int64 from a 32-bit field, or of a ``np.uint64`` index (which skips the test for negatives).
 signed = cast(Callable[[Any], int], np.int64)
@@ -65,8 +63,3 @@ def step(function: Function) -> Function:
 def inline_step(function: Function) -> Function:
     """Like ``step``, for a small hot part that must be inlined into its callers."""
     return cast(Function, Step(function, is_inlined=True))
-
-
-def instruction(declaration: Function) -> Function:
-    """Declare an operation whose code is in ``compiler.intrinsics``."""
-    return cast(Function, Instruction(declaration))

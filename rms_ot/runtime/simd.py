@@ -7,7 +7,7 @@ LLVM does not vectorise short loops with early exits, which is what a tree searc
 
 from typing import Any
 
-from rms_ot.runtime.jit import instruction
+from rms_ot.runtime.steps import instruction
 
 WIDTH = 8
 Lanes = Any  # for annotations: there is no such value in Python

@@ -2,7 +2,9 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _texts: dict[bytes, bytes] = {}  # so that the steps of a module share one copy
 
@@ -29,6 +31,11 @@ class Instruction:
 
     def __call__(self, *arguments: Any) -> NoReturn:
         raise TypeError(f"only compiled code can call {self.name}")
+
+
+def instruction(declaration: Function) -> Function:
+    """Declare an operation that has no Python body."""
+    return cast(Function, Instruction(declaration))
 
 
 def _source_of(namespace: dict[str, Any]) -> bytes | None:

@@ -23,7 +23,8 @@ def numba_type(form: Form) -> Any:
     """The type of an argument."""
     if isinstance(form, Array):
         # A record is taken as packed, which is all that the list of forms says of it.
-        dtype = np.lib.format.descr_to_dtype(form.dtype.descr) if form.dtype.names else form.dtype
+        fields: Any = form.dtype.descr
+        dtype = np.lib.format.descr_to_dtype(fields) if form.dtype.names else form.dtype
         return types.Array(numba.from_dtype(dtype), form.ndim, "C")
     if isinstance(form, Group):
         parts = [numba_type(part) for part in form.parts]
