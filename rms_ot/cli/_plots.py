@@ -135,7 +135,8 @@ def draw_cloud_ranking(
             if len(axes) == 1:
                 panel.hist(points[:, 0], edges, density=True, color=color, alpha=0.7)
             else:
-                panel.scatter(*points.T, s=5 if len(points) > 200 else 20, c=color, linewidths=0)
+                size = 5 if len(points) > 200 else 20
+                panel.scatter(points[:, 0], points[:, 1], s=size, c=color, linewidths=0)
                 panel.set_aspect("equal")
     figure.supxlabel(_literal(axes[0]), fontsize="medium")
     figure.supylabel(_literal(axes[1]) if len(axes) > 1 else "density", fontsize="medium")

@@ -102,7 +102,7 @@ def _complete_rows(
     """Which rows have all their numbers; None if all do. A row of weight 0 need not."""
     if np.isfinite(values).all():
         return None
-    excused = np.isnan(values).any(axis=1) & skips_missing
+    excused = np.asarray(np.isnan(values).any(axis=1) & skips_missing)
     if is_weighted:
         excused |= values[:, -1] == 0
     table.refuse_flaws(values, chosen, excused[:, None], SKIP_ROWS)
