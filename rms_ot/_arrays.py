@@ -27,9 +27,8 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def is_tensor(value: Any) -> bool:
-    """Whether this is a torch tensor. If torch was never imported, it cannot be."""
-    torch = sys.modules.get("torch")
-    return torch is not None and isinstance(value, torch.Tensor)
+    """Whether this is a torch tensor. It cannot be, until torch has been imported."""
+    return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
 def detached(value: Any) -> Any:

@@ -67,7 +67,7 @@ def dist(
     """
     if lazy not in (None, True, False):
         raise ValueError(f"lazy must be None, True or False, not {lazy!r}")
-    _warn_of_ignored(metric, p, w, backend)
+    w = _counted_weights(metric, p, w, backend)
     library, x, y = library_of(x1, x2), x1, x1 if x2 is None else x2
     ground = None
     if library is not SPARSE:
@@ -114,10 +114,11 @@ def can_be_lazy(
     return has_ground and has_coordinates and library_of(x1, x2) in (NUMPY, TORCH)
 
 
-def _warn_of_ignored(metric: Any, p: Any, w: Any, backend: str) -> None:
+def _counted_weights(metric: Any, p: Any, w: Any, backend: str) -> Any:
+    """``w``, if the metric uses it. This warns of a ``w`` or a ``p`` that it ignores."""
     name = metric if isinstance(metric, str) else ""
     if name.endswith("minkowski"):
-        return
+        return w
     if w is not None and backend != "scipy":
         warn_caller(
             f"dist ignores w for the metric {metric!r}, as POT does; scale the coordinates, or "
@@ -128,6 +129,7 @@ def _warn_of_ignored(metric: Any, p: Any, w: Any, backend: str) -> None:
             f"dist ignores p={p} for the metric {metric!r}, as POT does; use metric='minkowski' "
             "for the p-norm, or dist(x1, x2, 'euclidean') ** p for a power of the distance"
         )
+    return w if backend == "scipy" else None
 
 
 def _our_distances(library: Library, x: Any, y: Any, ground: Ground, lazy: bool | None) -> Any:

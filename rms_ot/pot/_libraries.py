@@ -57,6 +57,8 @@ def _other_library(value: Any) -> Library | None:
     package = type(value).__module__.partition(".")[0]
     if package == "pandas":
         return None
+    if package == "scipy" and hasattr(value, "tocoo"):  # POT 0.9.4 knows only some of these
+        return SPARSE
     from ot.backend import get_backend
 
     try:

@@ -63,7 +63,8 @@ if hasattr(os, "register_at_fork"):
 @contextlib.contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """While inside, NumPy's matrix products start no threads, and give no false warnings."""
-    token, own = _is_limited.set(True), []
+    own: _Lowered = []
+    token = _is_limited.set(True)
     try:
         with _limit.lock:
             _limit.holders.append(threading.get_ident())

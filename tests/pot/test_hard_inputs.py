@@ -239,6 +239,6 @@ def test_numpy_path_imports_neither_torch_nor_pot():
 
 
 @pytest.mark.parametrize("parts", [{}, {"compiler": SimpleNamespace()}])
-def test_beside_an_old_torch(monkeypatch, parts):
-    monkeypatch.setitem(sys.modules, "torch", SimpleNamespace(Tensor=torch.Tensor, **parts))
+def test_beside_an_old_or_half_imported_torch(monkeypatch, parts):
+    monkeypatch.setitem(sys.modules, "torch", SimpleNamespace(**parts))
     assert rms_ot.emd2([], [], rms_ot.dist([[0, 0]], [[3, 4]])) == 25

@@ -69,6 +69,7 @@ PROGRAMS = {
     ),
     "free support": lambda x, y, a, b: ot.lp.free_support_barycenter([x, y], [a, b], y[:7], **FEW),
     "weak": lambda x, y, a, b: ot.weak_optimal_transport(x, y, a, b, numItermax=3),
+    "conversion": lambda x, y, a, b: ot.backend.get_backend(x).from_numpy(ot.dist(X, Y)),
     "kernel": lambda x, y, a, b: ot.utils.kernel(x, y),
     "normalisation": lambda x, y, a, b: ot.utils.cost_normalization(ot.dist(x, y), "median"),
     "EMDTransport": lambda x, y, a, b: fitted("EMDTransport", x, y, norm="max"),

@@ -12,7 +12,6 @@ import ot
 import pytest
 import scipy.sparse
 import torch
-from ot.lp import _network_simplex as home
 
 import rms_ot
 from rms_ot.pot.patch import stand_ins
@@ -22,11 +21,12 @@ RNG = np.random.default_rng(2)
 X, Y = RNG.random((60, 2)), RNG.random((45, 2))
 A, B = histogram(RNG, 60), histogram(RNG, 45)
 M = squared(X, Y)
-ORIGINALS = home.emd_c, home.emd_c_lazy
+home = sys.modules[ot.emd.__module__]
+ORIGINAL = home.emd_c
 
 
 def is_patched():
-    return (home.emd_c, home.emd_c_lazy) != ORIGINALS
+    return home.emd_c is not ORIGINAL
 
 
 @pytest.fixture(autouse=True)
@@ -160,7 +160,7 @@ def test_patching_twice_and_nesting():
     [
         lambda patch: patch.delattr(home, "emd_c_lazy"),
         lambda patch: patch.setattr(home, "emd_c", lambda a, b, M, max_iter: None),
-        lambda patch: patch.setattr(home, "emd_c", lambda *given: ORIGINALS[0](*given)[::-1]),
+        lambda patch: patch.setattr(home, "emd_c", lambda *given: ORIGINAL(*given)[::-1]),
         lambda patch: patch.setitem(sys.modules, home.__name__, None),
     ],
 )

@@ -15,6 +15,7 @@ from rms_ot.pot._dist import can_be_lazy, dist
 from rms_ot.pot._emd import emd2
 from rms_ot.pot._sample import solve_sample
 from rms_ot.pot._untraced import untraced
+from rms_ot.pot.lazy.matrix import densified
 from rms_ot.pot.patch.stand_ins import Replacements
 
 _PUBLIC_MODULES = "ot", "ot.utils", "ot.lp", "ot.solvers"
@@ -28,13 +29,25 @@ def _dist_lazy_if_possible(**arguments: Any) -> Any:
 
 def replacements() -> Replacements:
     """A redirect for each place where a program finds one of the three functions."""
-    found = {}
+    from ot.backend import Backend
+
+    found: Replacements = {(Backend, "from_numpy"): _building_first(Backend.from_numpy)}
+    modules = [sys.modules[name] for name in _PUBLIC_MODULES]
     for drop_in in (_dist_lazy_if_possible, emd2, solve_sample):
         name = drop_in.__name__
         redirect = _redirect(pots_own(name), drop_in)
-        homes = (module for module in _PUBLIC_MODULES if name in vars(sys.modules[module]))
-        found |= {(module, name): redirect for module in homes}
+        found |= {(module, name): redirect for module in modules if name in vars(module)}
     return found
+
+
+def _building_first(from_numpy: Callable[..., Any]) -> Callable[..., Any]:
+    """POT converts arrays with ``torch.from_numpy``, which takes only true ones."""
+
+    @functools.wraps(from_numpy)
+    def convert(backend: Any, *arrays: Any, **options: Any) -> Any:
+        return from_numpy(backend, *densified(arrays), **options)
+
+    return convert
 
 
 @functools.cache  # so that one kept from an earlier patch serves the next
@@ -47,6 +60,7 @@ def _redirect(original: Callable[..., Any], drop_in: Callable[..., Any]) -> Call
     def redirect(*arguments: Any, **options: Any) -> Any:
         named = dict(zip(order, arguments, strict=False)) | options
         is_understood = len(named) == len(arguments) + len(options) and named.keys() <= known.keys()
+        is_understood &= named.get("w") is None  # which metrics it weights depends on the version
         is_in_place = vars(sys.modules["ot"]).get(name) is not original
         if is_understood and is_in_place and not _is_called_by_pot():
             return drop_in(**named)

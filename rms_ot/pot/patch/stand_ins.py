@@ -24,9 +24,8 @@ from rms_ot._solve import METHODS, check_options, solve_matrix, solve_points
 from rms_ot._validate import clean_matrix, clean_problem, clean_weights
 from rms_ot.pot._engine import OPTIMAL
 from rms_ot.pot._metrics import GROUNDS
-from rms_ot.runtime.jit import kernel
 
-Replacements = dict[tuple[str, str], Callable[..., Any]]  # by module and name
+Replacements = dict[tuple[object, str], Callable[..., Any]]  # by module or class, and name
 
 _HOMES = "ot.lp._network_simplex", "ot.lp"  # since POT 0.9.6, and before
 _TINY_PAIRS = 48 * 48
@@ -36,8 +35,8 @@ _TOLERANCE = 1e-10
 def replacements() -> Replacements:
     """The stand-ins for the installed POT, or none if its solvers are not the expected ones."""
     try:
-        home = next(name for name in _HOMES if hasattr(sys.modules.get(name), "emd_c"))
-        found = vars(sys.modules[home])
+        home = next(module for module in map(sys.modules.get, _HOMES) if hasattr(module, "emd_c"))
+        found = vars(home)
         checks: dict[Callable[..., Any], Callable[[Any], bool]] = {emd_c: _is_like_emd_c}
         if "emd2_lazy" in found:
             checks[emd_c_lazy] = _is_like_emd_c_lazy
@@ -136,15 +135,13 @@ def _takes(original: Callable[..., Any], names: str) -> bool:
     return is_wrapper or list(theirs) == names.split()
 
 
-@kernel
 def _is_proven(costs: Floats, plan: Floats, u: Floats, v: Floats) -> bool:
-    """Whether the potentials show a plan to be optimal, beside the size of the costs it pays."""
-    lowest, slack, size, mass = math.inf, 0.0, 0.0, 0.0
-    for row in range(len(u)):
-        for col in range(len(v)):
-            reduced = costs[row, col] - (u[row] + v[col])
-            lowest = min(lowest, reduced)
-            slack += plan[row, col] * reduced  # NaN, and so unproven, if anything is not finite
-            size += plan[row, col] * abs(costs[row, col])
-            mass += plan[row, col]
-    return mass > 0.0 and slack - lowest * mass <= _TOLERANCE * size
+    """Whether the potentials show a plan to be optimal, beside the size of the costs it pays.
+
+    It is no kernel, so that a worker that solves only tiny problems never starts the loader.
+    """
+    with np.errstate(all="ignore"):
+        reduced, mass = costs - (u[:, None] + v), plan.sum()
+        slack = np.vdot(plan, reduced)  # NaN, and so unproven, if anything is not finite
+        allowed = _TOLERANCE * np.vdot(plan, np.abs(costs))
+        return bool(mass > 0.0 and slack - reduced.min() * mass <= allowed < math.inf)

@@ -1,6 +1,5 @@
 """``patch_pot`` and ``unpatch_pot``."""
 
-import sys
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
@@ -10,9 +9,9 @@ from rms_ot.runtime.warn import warn_caller
 
 
 class _Swap(NamedTuple):
-    """One name in one of POT's modules, and what it held before."""
+    """One name in one of POT's modules or classes, and what it held before."""
 
-    module: str
+    owner: object
     name: str
     original: Callable[..., Any]
 
@@ -66,7 +65,7 @@ def patch_pot(lazy: bool = False) -> _Patch:
         found = len(_swaps)
         if not _swaps:
             _make(stand_ins.replacements())
-        if _swaps and lazy and not any(swap.module == "ot" for swap in _swaps):
+        if _swaps and lazy and not any(swap.owner is ot for swap in _swaps):
             _make(redirects.replacements())
         left = len(_swaps)
     if not left:
@@ -88,13 +87,12 @@ def unpatch_pot() -> None:
 
 
 def _make(replacements: stand_ins.Replacements) -> None:
-    for (module, name), function in replacements.items():
-        _swaps.append(_Swap(module, name, getattr(sys.modules[module], name)))
-        setattr(sys.modules[module], name, function)
+    for (owner, name), function in replacements.items():
+        _swaps.append(_Swap(owner, name, getattr(owner, name)))
+        setattr(owner, name, function)
 
 
 def _undo_down_to(count: int) -> None:
     with _lock:
         while len(_swaps) > count:
-            module, name, original = _swaps.pop()
-            setattr(sys.modules[module], name, original)
+            setattr(*_swaps.pop())
