@@ -1,4 +1,4 @@
-"""Train a WGAN-GP on a ring of eight Gaussians, and check its critic against the exact W1.
+"""Train a WGAN-GP on a ring of eight Gaussians, and follow its exact distances and their excess.
 
 Run ``python examples/wgan_ring.py``; it needs the ``torch`` and ``plot`` extras and no GPU.
 """
@@ -74,19 +74,24 @@ def train(generator: nn.Module, critic: nn.Module, steps: int) -> Iterator[int]:
 
 def plot(real: Tensor, fake: Tensor, scores: dict[int, Scores], floors: Scores) -> Figure:
     figure = Figure(figsize=(12, 3.9), layout="constrained")
-    samples, for_w1, for_w2 = figure.subplots(1, 3, width_ratios=(1, 1.2, 1.2))
-    samples.scatter(*real.T.numpy(), s=4, linewidths=0, color="0.6", label="real")
-    samples.scatter(*fake.T.numpy(), s=1.5, linewidths=0, alpha=0.5, label="generated")
+    samples, distances, excesses = figure.subplots(1, 3, width_ratios=(1, 1.2, 1.2))
+    samples.scatter(*real.T.numpy(), s=5, linewidths=0, color="0.6", label="real")
+    samples.scatter(*fake.T.numpy(), s=2.5, linewidths=0, alpha=0.6, color="C3", label="generated")
     samples.set(aspect="equal", title=f"{len(real):,} samples of each, after training")
     samples.legend(loc="center", markerscale=4, frameon=False)
+
+    steps = list(scores)
     curves = {name: [each[name] for each in scores.values()] for name in scores[0]}
-    for_w2.sharey(for_w1)
-    for_w1.plot(list(scores), curves["critic"], "s-", color="C1", label="the critic's estimate")
-    for axes, name in ((for_w1, "W1"), (for_w2, "W2")):
-        axes.plot(list(scores), curves[name], "o-", color="C0", label=f"exact {name}")
-        axes.axhline(floors[name], color="0.4", linestyle="--", label="floor: real against real")
-        axes.set(xlabel="generator steps", title=f"{name}, generated against real")
-        axes.set_yscale("log", nonpositive="mask")  # the critic's estimate may be negative
+    for name, color in zip(POWERS, ("C0", "C1"), strict=True):
+        distances.plot(steps, curves[name], "o-", color=color, label=name)
+        distances.axhline(floors[name], color=color, linestyle="--", label=f"{name}, real samples")
+        excesses.plot(steps, curves[f"{name} excess"], "o-", color=color, label=name)
+    distances.plot(steps, curves["critic"], "s:", color="0.4", label="the critic's estimate of W1")
+    distances.set_yscale("log", nonpositive="mask")  # the critic's estimate may be negative
+    excesses.axhline(0, color="0.4", linestyle="--", label="a perfect generator, on average")
+    excesses.set_yscale("symlog", linthresh=0.1)
+    for axes, title in ((distances, "Distance from the real samples"), (excesses, "Excess")):
+        axes.set(xlabel="generator steps", title=title)
         axes.legend(frameon=False)
     return figure
 
@@ -98,12 +103,12 @@ def shown(scores: Scores) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=2500, help="generator steps")
-    parser.add_argument("--samples", type=int, default=10_000, help="samples in each evaluation")
+    parser.add_argument("--samples", type=int, default=4000, help="samples in each evaluation")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--output", type=Path, default=Path("wgan_ring.png"))
     arguments = parser.parse_args()
-    if min(arguments.steps, arguments.samples) < 1:
-        parser.error("--steps and --samples must be at least 1")
+    if arguments.steps < 1 or arguments.samples < 2:
+        parser.error("--steps must be at least 1, and --samples at least 2")
     if not arguments.output.parent.is_dir():
         parser.error(f"--output: there is no folder {arguments.output.parent}")
     torch.manual_seed(arguments.seed)
@@ -116,7 +121,11 @@ def main() -> None:
     floors = {name: Wasserstein(p)(real, fresh).item() for name, p in POWERS.items()}
     print(f"floor: {shown(floors)}")
 
-    metrics = {name: WassersteinMetric(p, reset_real_features=False) for name, p in POWERS.items()}
+    metrics = {
+        name + suffix: WassersteinMetric(p, reset_real_features=False, excess=bool(suffix))
+        for suffix in ("", " excess")
+        for name, p in POWERS.items()
+    }
     for metric in metrics.values():
         metric.update(real, real=True)
     scores: dict[int, Scores] = {}

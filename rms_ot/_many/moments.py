@@ -5,48 +5,57 @@ bound adds the distance between centred Gaussians with the same covariances. Bot
 powers and for the city-block metric too, under which distances are only larger.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rms_ot._arrays import Floats
-from rms_ot._problem import Problem
+from rms_ot._problem import Ground
 
 _MOST_CORRELATED = 32  # coordinates; beyond that, whole covariances may cost more than a solve
 _ROUNDING = 1e-6  # of the second moments; the root of a singular covariance is good to about 1e-8
+_LEAST_SQUARE = 1e-200  # below this, underflow may have taken digits
 
 
-def least_cost(problem: Problem) -> float:
-    """A number that the optimal cost is not below."""
-    (p, metric), total = problem.ground, problem.a.sum()
+class Moments(NamedTuple):
+    """A cloud's first two moments. They are taken about one of its points, which keeps digits."""
+
+    origin: Floats
+    mean: Floats  # less the origin
+    root: Floats  # ``root @ root.T`` is the covariance; with many axes, each one's deviation
+    square: float  # the mean squared distance from the origin
+
+    @classmethod
+    def of(cls, points: Floats, weights: Floats) -> "Moments":
+        origin, shares = points[weights.argmax()].copy(), weights / weights.sum()
+        with np.errstate(all="ignore"):
+            offsets = np.subtract(points.T, origin[:, None], order="C")
+            weighted, mean = offsets * shares, offsets @ shares
+            squares = np.einsum("ij,ij->i", weighted, offsets)
+            if len(mean) > _MOST_CORRELATED or not squares.sum() < np.inf:
+                root = np.sqrt(np.maximum(squares - mean**2, 0.0))
+            else:
+                variances, axes = np.linalg.eigh(weighted @ offsets.T - np.outer(mean, mean))
+                root = axes * np.sqrt(np.maximum(variances, 0.0))
+            return cls(origin, mean, root, float(squares.sum()))
+
+
+def least_cost(x: Moments, y: Moments, total: float, ground: Ground) -> float:
+    """A number that the optimal cost of moving ``total`` is not below; 0 where float64 fails."""
+    if not x.square + y.square < np.inf:
+        return 0.0
     with np.errstate(all="ignore"):
-        origin = problem.x[problem.a.argmax()]
-        x, a = _about(origin, problem.x, problem.a)
-        y, b = _about(origin, problem.y, problem.b)
-        unit = max(np.abs(x).max(), np.abs(y).max())
-        if not 0 < unit < np.inf:
-            return 0.0
-        x, y = x / unit, y / unit  # so that no square overflows
-        means = x @ a, y @ b
-        shift = means[0] - means[1]
-        square = np.abs(shift).sum() ** 2 if metric == "cityblock" else shift @ shift
-        if p >= 2:
-            spreads = (x - means[0][:, None]) * np.sqrt(a), (y - means[1][:, None]) * np.sqrt(b)
-            square = max(square, shift @ shift + _between_spreads(*spreads))
-        square -= _ROUNDING * (square + (x**2 @ a).sum() + (y**2 @ b).sum())
-        cost = total * (unit * np.sqrt(square)) ** p
-    return float(cost) if square > 1e-200 and cost < np.inf else 0.0
-
-
-def _about(origin: Floats, points: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The offsets of the points that have mass, one row an axis, and their shares of it."""
-    if not weights.all():
-        points, weights = points[weights > 0], weights[weights > 0]
-    return np.subtract(points.T, origin[:, None], order="C"), weights / weights.sum()
+        shift = (x.origin - y.origin) + (x.mean - y.mean)
+        square = np.abs(shift).sum() ** 2 if ground.metric == "cityblock" else shift @ shift
+        if ground.p >= 2:
+            square = max(square, shift @ shift + _between_spreads(x.root, y.root))
+        square -= _ROUNDING * (square + x.square + y.square)
+        cost = total * square ** (ground.p / 2)
+    return float(cost) if square > _LEAST_SQUARE and cost < np.inf else 0.0
 
 
 def _between_spreads(x: Floats, y: Floats) -> float:
-    """At most the squared W2 between centred clouds with covariances ``x @ x.T``, ``y @ y.T``."""
-    if len(x) > _MOST_CORRELATED:  # each axis has to be stretched, whatever the others do
-        return float(np.square(np.linalg.norm(x, axis=1) - np.linalg.norm(y, axis=1)).sum())
-    variances, axes = np.linalg.eigh(np.stack([x @ x.T, y @ y.T]))
-    first, second = axes * np.sqrt(np.maximum(variances, 0.0))[:, None]
-    return float(variances.sum() - 2 * np.linalg.norm(first.T @ second, "nuc"))
+    """At most the squared W2 between two centred clouds with these roots."""
+    if x.ndim == 1:  # each axis has to be stretched, whatever the others do
+        return float(np.square(x - y).sum())
+    return float(np.square([x, y]).sum() - 2 * np.linalg.svd(x.T @ y, compute_uv=False).sum())

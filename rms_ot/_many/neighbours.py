@@ -3,7 +3,7 @@
 import bisect
 import math
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from rms_ot._many.inputs import (
     named_cloud,
     named_clouds,
 )
-from rms_ot._many.moments import least_cost
+from rms_ot._many.moments import Moments, least_cost
 from rms_ot._many.pairs import (
     Bounds,
     Options,
@@ -79,7 +79,7 @@ def find_nearest(query: Cloud, clouds: Sequence[Cloud], k: int, options: Options
         raise ValueError(f"k is {k}, but there are only {len(clouds)} clouds to choose from")
     query, *clouds = doubted_once([query, *clouds])
     with single_threaded_blas():
-        prospects = [_prospect(query, cloud, options) for cloud in clouds]
+        prospects = list(_prospects(query, clouds, options))
     shortlist = _Shortlist(k)
 
     def consider(index: int, each: Options) -> None:
@@ -105,18 +105,20 @@ class _Prospect(NamedTuple):
     is_worth_coarse: bool  # a solve at a coarse eps is much quicker than the one asked for
 
 
-def _prospect(query: Cloud, cloud: Cloud, options: Options) -> _Prospect:
-    """This also checks the pair, so that skipping a cloud never hides bad input."""
-    if is_partial(options):  # the mass that stays may be just what parts the moments
-        return _Prospect(0.0, False)
-    eps = options["eps"]
-    with blaming(query, cloud):
-        problem = clean_problem(query.points, cloud.points, query.weights, cloud.weights, eps)
-    (n, dimension), m = problem.x.shape, len(problem.y)
-    return _Prospect(
-        least_cost(problem._replace(ground=Ground(float(options["p"]), options["metric"]))),
-        1 < dimension <= MOST_SEARCHED and n + m >= _LEAST_COARSE_POINTS and eps < _COARSE_EPS / 5,
-    )
+def _prospects(query: Cloud, clouds: Sequence[Cloud], options: Options) -> Iterator[_Prospect]:
+    """This also checks each pair, so that skipping a cloud never hides bad input."""
+    eps, ground, own = options["eps"], Ground(float(options["p"]), options["metric"]), None
+    for cloud in clouds:
+        if is_partial(options):  # the mass that stays may be just what parts the moments
+            yield _Prospect(0.0, False)
+            continue
+        with blaming(query, cloud):
+            pair = query.points, cloud.points, query.weights, cloud.weights
+            x, y, a, b, *_ = clean_problem(*pair, eps)
+        own = own or Moments.of(x, a)
+        is_large = 1 < x.shape[1] <= MOST_SEARCHED and len(x) + len(y) >= _LEAST_COARSE_POINTS
+        least = least_cost(own, Moments.of(y, b), a.sum(), ground)
+        yield _Prospect(least, is_large and eps < _COARSE_EPS / 5)
 
 
 class _Shortlist:

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 from rms_ot import nearest, pairwise
 from rms_ot._many import find_nearest
 from rms_ot._many.inputs import named_cloud, named_clouds
-from rms_ot._many.moments import least_cost
-from rms_ot._problem import Ground, Problem
+from rms_ot._many.moments import Moments, least_cost
+from rms_ot._problem import Ground
 
 GROUNDS = [Ground(p, metric) for p in (1, 1.5, 2, 3) for metric in ("euclidean", "cityblock")]
 
@@ -53,6 +53,15 @@ def test_ties_go_to_the_earlier_cloud(k):
     assert solves_to_match_sorting(query, [query + shift for shift in shifts], k) >= k
 
 
+def test_a_point_without_mass_moves_no_bound():
+    query, *clouds = blobs(20)
+    padded = [
+        (np.vstack([x, [[far, 0]]]), np.append(np.full(len(x), 1 / len(x)), 0))
+        for x, far in zip(clouds, [np.nan, 1e6, -1e30] * 7, strict=False)
+    ]
+    assert solves_to_match_sorting(query, padded, 2) < 10
+
+
 def test_coarse_solves_rule_out_clouds_with_equal_means():
     rng = np.random.default_rng(0)
     halves = [rng.normal(0, scale, (550, 2)) for scale in (1, 1.1, 3, 4, 5, 6)]
@@ -75,7 +84,7 @@ def test_the_bound_is_never_above_the_optimum(seed, ground, dimension, stretch, 
         y, b = stretch * x + rng.choice([0, 1e-6, 1]), a
     costs = cdist(x, y, ground.metric) ** ground.p
     optimum = 7 * ot.emd2(a, b, costs) * scale**ground.p
-    bound = least_cost(Problem(scale * x, scale * y, 7 * a, 7 * b, False, ground))
+    bound = least_cost(Moments.of(scale * x, a), Moments.of(scale * y, b), 7, ground)
     assert 0 <= bound <= optimum
     if stretch == 3 and ground == Ground():
         assert bound == pytest.approx(optimum, rel=1e-3, abs=0)

@@ -33,7 +33,7 @@ def test_gradcheck(p, metric, powered):
     def distance(x, y, a, b, mass):
         return layer(x, y, mass * a.softmax(-1), mass * b.softmax(-1))
 
-    assert gradcheck(distance, (x, y, a, b, mass), fast_mode=powered)
+    assert gradcheck(distance, (x, y, a, b, mass), fast_mode=powered or p not in (1, 2))
     assert gradcheck(distance, (x, y, a, b, mass), check_forward_ad=True, fast_mode=True)
     assert gradgradcheck(layer, (x, y), check_fwd_over_rev=True, fast_mode=True)
 

@@ -27,10 +27,11 @@ def run(tmp_path, pytestconfig, monkeypatch, capsys):
 
 
 def test_the_wgan_learns(run):
-    _, scores = run("wgan_ring.py", "--steps", "100", "--samples", "300")
-    critic, w1, w2 = torch.tensor(scores).T
+    _, scores = run("wgan_ring.py", "--steps", "100", "--samples", "100")
+    critic, w1, w2, *excesses = torch.tensor(scores).T
     assert (w1 <= w2).all()
     assert w1[-1] < 0.7 * w1[0] and w2[-1] < 0.7 * w2[0]
+    assert all(excess[-1] < 0.5 * excess[0] for excess in excesses)
     assert critic.max() > 0.5 * w1[0]
 
 

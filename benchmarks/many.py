@@ -1,0 +1,144 @@
+"""``compare``, ``nearest`` and ``barycenter``: ``python -m benchmarks.many``."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from scipy.stats import chisquare
+from skimage import data
+
+import rms_ot
+from benchmarks.families import eight_modes, sample
+from benchmarks.measure import (
+    against_p,
+    duration,
+    print_header,
+    print_machine,
+    print_row,
+    timed,
+)
+from rms_ot._arrays import Floats
+from rms_ot._many.comparison import mean_excess
+from rms_ot.image import color_distribution
+
+DRAWS = 20
+CROP = 64  # pixels a side
+
+Samples = dict[str, Floats]  # the real sample, then a fresh real one, then the flawed ones
+
+
+def _gaussians(rng: np.random.Generator) -> Samples:
+    real, fresh, other = rng.normal(size=(3, 400, 512))
+    return {"real": real, "fresh": fresh, "halved": other / 2, "constant": 0 * other}
+
+
+def _digits(rng: np.random.Generator) -> Samples:
+    from sklearn.datasets import load_digits
+
+    real, fresh = rng.permutation(load_digits().images)[:1600].reshape(2, 800, 8, 8)
+    images = {"real": real, "fresh": fresh, "blurred": gaussian_filter(fresh, (0, 0.4, 0.4))}
+    return {name: batch.reshape(800, 64) for name, batch in images.items()}
+
+
+def _ring(rng: np.random.Generator) -> Samples:
+    real, fresh = (eight_modes(rng, 2000, 0.05) for _ in range(2))
+    angle = rng.uniform(0, 2 * np.pi, 2000)
+    circle = 2 * np.column_stack([np.cos(angle), np.sin(angle)]) + rng.normal(0, 0.05, (2000, 2))
+    bridged = np.concatenate([circle[:400], fresh[400:]])
+    return {"real": real, "fresh": fresh, "a fifth spread": bridged, "all spread": circle}
+
+
+SCORED: dict[str, tuple[Callable[[np.random.Generator], Samples], int]] = {
+    "400 Gaussian points of 512 coordinates": (_gaussians, 2),
+    "800 digits": (_digits, 2),
+    "a ring of 2,000": (_ring, 2),
+    "the same, p = 1": (_ring, 1),
+}
+
+
+def scores(cases: tuple[str, ...] = tuple(SCORED)) -> None:
+    """Which score ranks real data first: means of many draws, with one draw's deviation."""
+    print_header("real samples", "against", "distance", "excess")
+    for case in cases:
+        draw, p = SCORED[case]
+        found: dict[str, list[tuple[float, float]]] = {}
+        for seed in range(DRAWS):
+            samples = draw(np.random.default_rng(seed))
+            real = samples.pop("real")
+            for name, fake in samples.items():
+                pair = rms_ot.wasserstein(real, fake, p=p), mean_excess(real, fake, False, p=p)
+                found.setdefault(name, []).append(pair)
+        for name, pairs in found.items():
+            cells = zip(np.mean(pairs, axis=0), np.std(pairs, axis=0, ddof=1), strict=True)
+            print_row([case, name, *(f"{mean:.3f} ± {spread:.3f}" for mean, spread in cells)])
+
+
+def comparing() -> None:
+    """The time of a permutation test, and its p-values where there is nothing to find."""
+    print_header("compare, n = 10,000, 99 shuffles", "time", "against POT")
+    for family in ("uniform", "moons"):
+        seconds = timed(partial(rms_ot.compare, *sample(family, 10_000)))[1]
+        print_row([family, duration(seconds), against_p(seconds)])
+    p_values = [rms_ot.compare(*sample("ring", 50, k), seed=k).p_value for k in range(200)]
+    counts = np.histogram(p_values, np.linspace(0.005, 1.005, 11))[0]
+    print(f"\n200 p-values by tenths: {counts}; uniform with p = {chisquare(counts).pvalue:.2f}")
+
+
+def crops(count: int) -> list[tuple[Floats, Floats]]:
+    """The colours of random squares of scikit-image's photographs."""
+    rng = np.random.default_rng(0)
+    photographs = [data.astronaut(), data.coffee(), data.chelsea(), data.rocket()]
+    photographs += [data.immunohistochemistry(), data.stereo_motorcycle()[0]]
+    clouds = []
+    for k in range(count):
+        photograph = photographs[k % len(photographs)]
+        top, left = rng.integers(np.array(photograph.shape[:2]) - CROP)
+        clouds.append(color_distribution(photograph[top : top + CROP, left : left + CROP]))
+    return clouds
+
+
+def searching(every: int = 1) -> None:
+    """The 5 nearest of 1,000 crops. ``pairwise`` is timed on one cloud in ``every``."""
+    query, *clouds = crops(1001)
+    print_header("5 nearest of 1,000 crops", "nearest", "pairwise", "times sooner")
+    for p, eps in ((2, 0.0), (1, 0.0), (2, 0.01), (1, 0.01)):
+        (_, found), ours = timed(partial(rms_ot.nearest, query, clouds, 5, p=p, eps=eps))
+        row, theirs = timed(partial(rms_ot.pairwise, [query], clouds[::every], p=p, eps=eps))
+        if every == 1 and not np.array_equal(found, np.sort(row[0])[:5]):
+            raise SystemExit("nearest and pairwise disagree")
+        theirs *= len(clouds) / row.size
+        print_row([f"p = {p}, eps = {eps}", *map(duration, (ours, theirs)), f"{theirs / ours:.0f}"])
+
+
+def _four_clouds(n: int) -> tuple[list[Floats], Floats]:
+    return [*sample("gauss", n), *sample("moons", n)], sample("uniform", n)[0]
+
+
+def averaging(steps: int = 5) -> None:
+    """Barycentres of a Gaussian, a sheared one, a ring and two moons, from a uniform start."""
+    import ot
+
+    print_header("barycentre of 4 clouds", "time", "against POT", "objective over POT's")
+    clouds, start = _four_clouds(2000)
+    ours, seconds = timed(partial(rms_ot.barycenter, clouds, start=start, steps=steps))
+    by_pot = partial(ot.lp.free_support_barycenter, numItermax=steps, stopThr=0)
+    theirs, their_seconds = timed(partial(by_pot, clouds, [ot.unif(2000)] * 4, start))
+    objectives = np.square(rms_ot.pairwise([ours, theirs], clouds)).mean(axis=1)
+    ratios = f"{their_seconds / seconds:.3g}x", f"{objectives[0] / objectives[1]:.9f}"
+    print_row([f"2,000 points, {steps} steps", duration(seconds), *ratios])
+    clouds, start = _four_clouds(50_000)
+    seconds = timed(partial(rms_ot.barycenter, clouds, start=start, steps=10))[1]
+    print_row(["50,000 points, 10 steps", duration(seconds), against_p(seconds), ""])
+
+
+def run() -> None:
+    scores()
+    comparing()
+    searching(every=7)
+    averaging()
+
+
+if __name__ == "__main__":
+    print_machine()
+    run()
