@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rms_ot._arrays import detached
+from rms_ot._partial import check_partial
 from rms_ot._solve import check_options, solve
 from rms_ot._validate.doubts import looks_transposed
 from rms_ot.runtime.warn import warn_caller
@@ -71,12 +72,13 @@ def checked_options(function: str, options: Mapping[str, Any]) -> dict[str, Any]
         raise TypeError(f"{function}() has no option {name!r}; it takes {', '.join(defaults)}")
     chosen = {**defaults, **options}
     check_options(*(chosen[name] for name in ("eps", "method", "seed", "threads", "p", "metric")))
+    check_partial(chosen["mass"], chosen["penalty"], chosen["method"])
     return chosen
 
 
 def is_partial(options: Mapping[str, Any]) -> bool:
     """Whether these options let some mass stay unmoved."""
-    return options.get("mass") is not None or options.get("penalty") is not None
+    return options["mass"] is not None or options["penalty"] is not None
 
 
 def checked_count(value: Any, name: str) -> int:

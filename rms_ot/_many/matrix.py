@@ -42,7 +42,7 @@ def pairwise(
             unordered pair is solved once, and the diagonal is 0.
         executor: Any ``concurrent.futures`` executor, or Dask's ``Client``. It is left running.
             By default the pairs are solved on local threads.
-        **options: Those of ``solve``, such as ``p`` and ``metric``. ``progress`` counts pairs.
+        **options: Those of ``solve``, such as ``p`` and ``mass``. ``progress`` counts pairs.
             ``threads`` is the total, or with an executor the number for each task (default 1).
 
     Returns:

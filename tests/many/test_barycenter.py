@@ -95,6 +95,7 @@ def test_the_objective_falls_and_threads_change_nothing():
         ([[0], [1]], {"size": 3, "start": [0, 1]}, "start has 2 points"),
         ([[0], [1]], {"start": [[0, 1]]}, "start.*coordinates"),
         ([[0], [1]], {"p": 1}, "only p=2"),
+        ([[0], [1]], {"mass": 0.5}, "neither mass"),
     ],
 )
 def test_bad_input(clouds, options, message):

@@ -51,6 +51,7 @@ def test_closed_forms():
     apart = compare(np.zeros((30, 2)), np.full((21, 2), [3, 4]), p=1, metric="cityblock")
     assert (apart.distance, apart.excess, apart.p_value) == pytest.approx((7, 7, 0.01))
     assert compare([1, 1], [1, 1, 1]) == Comparison(0, 0, 0, 1, 0)
+    assert compare([0, 0], [3, 3, 3], p=1, mass=0.5, shuffles=3).excess == pytest.approx(1.5)
     assert mean_excess([0, 0], [3, 3], powered=True) == 9
 
 

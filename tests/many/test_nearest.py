@@ -62,6 +62,14 @@ def test_a_point_without_mass_moves_no_bound():
     assert solves_to_match_sorting(query, padded, 2) < 10
 
 
+@pytest.mark.parametrize("options", [{"mass": 0.9}, {"penalty": 0.5}])
+def test_an_outlier_does_not_rule_out_a_partial_match(options):
+    query, *clouds = blobs(10)
+    clouds.append(np.vstack([query[1:], [[1e4, 0]]]))
+    solves_to_match_sorting(query, clouds, 2, **options)
+    assert nearest(query, clouds, **options)[0] == [9]
+
+
 def test_coarse_solves_rule_out_clouds_with_equal_means():
     rng = np.random.default_rng(0)
     halves = [rng.normal(0, scale, (550, 2)) for scale in (1, 1.1, 3, 4, 5, 6)]

@@ -105,6 +105,25 @@ def test_any_power_metric_and_dimension(executor, p, metric, coordinates):
     np.testing.assert_allclose(found, by_pot(clouds, clouds, p, metric), rtol=1e-9)
 
 
+@pytest.mark.parametrize("executor", [None, Courier()])
+@pytest.mark.parametrize("options", [{"mass": 3.5}, {"mass": "all"}, {"penalty": 0.02}])
+def test_partial_transport_between_unequal_totals(executor, options):
+    def by_padding(x, y):
+        costs = np.pad(
+            cdist(x, y, "sqeuclidean"), (0, 1), constant_values=options.get("penalty", 0)
+        )
+        n, m, mass = len(x), len(y), options.get("mass", 0)
+        mass = min(n, m) if mass == "all" else mass
+        costs[-1, -1] = 1e3 if mass else 0
+        return ot.emd2([1.0] * n + [m - mass], [1.0] * m + [n - mass], costs)
+
+    clouds = [(x, np.ones(len(x))) for x in CLOUDS[:4]]
+    expected = [[by_padding(x, y) for y in CLOUDS[:4]] for x in CLOUDS[:4]]
+    for others in (None, clouds):
+        found = pairwise(clouds, others, executor=executor, **options)
+        np.testing.assert_allclose(found**2, expected, atol=1e-12)
+
+
 def test_a_task_carries_only_its_own_clouds():
     clouds, courier = np.random.default_rng(1).random((25, 100, 2)), Courier()
     pairwise(clouds, executor=courier)
@@ -189,6 +208,10 @@ def test_edges():
         pairwise(CLOUDS, executor=ThreadPoolExecutor)
     with pytest.raises(ValueError, match=r"^p must"):
         pairwise(CLOUDS, p=0.5)
+    with pytest.raises(ValueError, match=r"^penalty must"):
+        pairwise(CLOUDS, penalty=-1)
+    with pytest.raises(ValueError, match=r"pair \(clouds\[0\], clouds\[1\]\).*mass"):
+        pairwise(CLOUDS[:2], mass=2)
     with pytest.raises(ValueError, match=r"^eps must"):
         pairwise(CLOUDS, eps=-1)
 

@@ -40,3 +40,8 @@ def test_optimal_pairs_let_a_flow_take_one_step(run):
     assert optimal_pairs[0] < 0.5 * random_pairs[0]
     images = points(40, 1, 28, 28)
     assert torch.equal(names["optimal_partners"](images, images.flip(0) + 1), images + 1)
+
+
+def test_partial_transport_ranks_the_noisy_heart_nearer_than_the_ring(run):
+    _, (whole, part) = run("partial_and_barycenter.py")
+    assert whole[0] > whole[1] and part[0] < 0.5 * part[1]
