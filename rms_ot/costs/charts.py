@@ -10,10 +10,12 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.costs.protocol import Costs
+from rms_ot.runtime.scatter import SCATTER
 
 Chart = Callable[[Ints], Floats]  # the coordinates of some rows, or of some columns
 
 _LANDMARKS, _COORDINATES = 16, 6
+_PROBES = 32  # rows and columns
 
 
 def landmark_charts(costs: Costs) -> list[Chart]:
@@ -31,6 +33,17 @@ def landmark_charts(costs: Costs) -> list[Chart]:
         lambda chosen: _project(_block(costs, chosen, cols) / unit, by_col),
         lambda chosen: _project(_block(costs, rows, chosen).T / unit, by_row),
     ]
+
+
+def has_structure(costs: Costs) -> bool:
+    """Whether some rows are more alike than rows of independent entries would be."""
+    if min(costs.shape) < 4 * _PROBES:
+        return True
+    block = _block(costs, *(np.arange(_PROBES) * SCATTER % size for size in costs.shape))
+    block -= block.mean(axis=1, keepdims=True)
+    block /= np.abs(block).max() or 1.0
+    likeness = np.square(np.einsum("ik,jk->ij", block, block)).sum()
+    return bool(likeness > 1.25 * 2 / _PROBES * np.square(block).sum() ** 2)
 
 
 def _block(costs: Costs, rows: Ints, cols: Ints) -> Floats:

@@ -67,8 +67,8 @@ def octave_above(span: Span, entry: float) -> int:
     return _octave(0.5 * entry - 0.5 * span.low) + 1
 
 
-def clips(span: Span, octave: int, smaller_side: int) -> Iterator[Clip]:
-    """Clips with ever higher ceilings, the first a little above ``octave``.
+def clips(span: Span, octave: int, smaller_side: int) -> Iterator[tuple[Clip, bool]]:
+    """Clips with ever higher ceilings, from a little above ``octave``, and if each is the last.
 
     Under the last, a cut entry is used only if it must be: no way round a forbidden pair takes
     more steps than the smaller side has points.
@@ -80,7 +80,8 @@ def clips(span: Span, octave: int, smaller_side: int) -> Iterator[Clip]:
     while True:
         size = max(octave, magnitude)
         shift = 0 if abs(size) < 60 else min(-size, 1000)
-        yield Clip(2.0**shift, math.ldexp(span.low, shift) + 2.0 ** (octave + shift))
+        ceiling = math.ldexp(span.low, shift) + 2.0 ** (octave + shift)
+        yield Clip(2.0**shift, ceiling), octave >= enough
         if octave >= enough:
             return
         octave, leap = min(octave + leap, enough), 2 * leap

@@ -48,7 +48,7 @@ class StoredCosts(SweptCosts):
         return costs
 
     def table(self) -> Floats:
-        return table_of(self._matrix[self._lines][:, self._places], self._clip)
+        return table_of(self._matrix[np.ix_(self._lines, self._places)], self._clip)
 
     def least_by_column(self, u: Floats, slack: float) -> Floats:
         def least_in(rows: Ints) -> Floats:
@@ -81,8 +81,9 @@ class StoredCosts(SweptCosts):
         )
         return StoredCosts(means, rows, cols, Clip(1.0, np.inf), self.is_signed, self._workshop)
 
-    def thinned(self, shape: tuple[int, int]) -> "StoredCosts":
+    def thinned(self, x: Cloud, y: Cloud) -> "StoredCosts":
         """A coarser level at no cost, in which each cell's first member stands for it."""
+        shape = len(x.mass), len(y.mass)
         rows, cols = (
             np.ascontiguousarray(
                 index[:: 1 << (len(index) - 1).bit_length() - (size - 1).bit_length()]
@@ -123,8 +124,7 @@ class MatrixLevels:
                     self._means[coarsest.shape] = coarsest
 
     def __call__(self, x: Cloud, y: Cloud) -> StoredCosts:
-        shape = (len(x.mass), len(y.mass))
-        return self._means.get(shape) or self._finest.thinned(shape)
+        return self._means.get((len(x.mass), len(y.mass))) or self._finest.thinned(x, y)
 
 
 def table_of(matrix: NDArray[Any], clip: Clip) -> Floats:

@@ -13,6 +13,7 @@ from rms_ot.costs.protocol import Costs
 from rms_ot.flow.arcs import Flow, Optimum, Pairs, join
 from rms_ot.flow.dense import solver as dense
 from rms_ot.flow.greedy import greedy_flow
+from rms_ot.flow.masses import north_west_corner
 from rms_ot.flow.matching.solver import Matcher
 from rms_ot.flow.simplex.regions import RegionalSimplex
 from rms_ot.flow.simplex.solver import Simplex
@@ -76,8 +77,21 @@ class Descent:
             if gives_up(outcome.flow, depth):
                 return None
             outcome, depth = self._refine(outcome, depth, depth + stride), depth + stride
+        return self._in_masses(outcome)
+
+    def run_finest(self) -> Outcome:
+        """As ``run``, for costs of which coarser levels would show nothing."""
+        (x, y), costs = self._hierarchy.at(self._finest), self._start_level(self._finest)
+        if self._is_matching:
+            flow = Flow.of_matching(np.arange(len(x.mass), dtype=np.int32))
+        else:
+            flow = north_west_corner(x.mass, y.mass)
+        outcome = self._improve(costs, flow, self._finest, lambda _: np.zeros(len(y.mass)))
+        return self._in_masses(outcome)
+
+    def _in_masses(self, outcome: Outcome) -> Outcome:
         if self._is_matching:  # matchings count in units, and a point's mass may be several
-            outcome.flow.amount[:] = self._hierarchy.at(depth)[0].mass
+            outcome.flow.amount[:] = self._hierarchy.xs[0].mass
         return outcome
 
     def _start_level(self, depth: int) -> Costs:
@@ -105,9 +119,16 @@ class Descent:
                 flow = match_children(flow, len(self._hierarchy.at(finer)[0].mass))
         else:
             flow = self._hierarchy.pour(flow, start, depth)
+        carry = partial(self._hierarchy.carry_down, coarse.u, coarse.v, start, depth)
+        return self._improve(costs, flow, depth, carry)
+
+    def _improve(
+        self, costs: Costs, flow: Flow, depth: int, guess: Callable[[float], Floats]
+    ) -> Outcome:
+        """Solve a level from a feasible flow. Given a tolerance, ``guess`` gives a rough ``v``."""
         paid = costs.of(flow.rows, flow.cols)
         tolerance = tolerance_for(flow, paid)
-        carried = self._hierarchy.carry_down(coarse.u, coarse.v, start, depth, tolerance)
+        carried = guess(tolerance)
         u, v, parts = costs.candidates(carried if self._is_guided else 0.0 * carried, tolerance)
         if not (self._is_matching or costs.is_local):
             flow = self._better_start(costs, flow, join(*parts), u, v, depth)
@@ -117,13 +138,13 @@ class Descent:
             parts.append(neighbouring(flow, costs.shape))
         violations = self.counts["violations"]
         solver = self._solver(Optimum(flow, paid, u, v), costs, depth, tolerance)
-        del flow, paid
+        del paid
         goal, spared = self._goal(depth), self._spared(depth, sum(costs.shape))
         outcome = solve_level(solver, costs, parts, tolerance, goal, self.counts, spared)
         self._needs_neighbours |= (
             self.counts["violations"] - violations > _USUAL_VIOLATIONS + len(u) // 2
         )
-        if not costs.is_local:  # in a matrix without structure, coarse potentials are only noise
+        if not costs.is_local and depth < self._finest:  # without structure, a guess is only noise
             self._is_guided = bool(np.std(outcome.v - carried) < 0.8 * np.std(outcome.v))
         return self._sharpen(outcome, costs, depth)
 

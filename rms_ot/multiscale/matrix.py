@@ -10,24 +10,30 @@ import numpy as np
 
 from rms_ot._arrays import Ints, read_only
 from rms_ot._problem import Certificate, MatrixProblem, Plan, Settings, Solution, Workshop
+from rms_ot.costs.charts import has_structure
 from rms_ot.costs.clipping import Clip, Span, clips, octave_above, span_of, usual_octave
+from rms_ot.costs.protocol import Form
 from rms_ot.costs.stored import MatrixLevels, StoredCosts, table_of
 from rms_ot.costs.sweep import SWEPT_STRIDE
 from rms_ot.flow.arcs import Flow, Optimum
 from rms_ot.flow.dense import solver as dense
 from rms_ot.flow.masses import as_plan, integer_masses
 from rms_ot.geometry.certificate import lower_bound
-from rms_ot.geometry.pyramid import pyramid
+from rms_ot.geometry.pyramid import Cloud, pyramid
 from rms_ot.multiscale.descent import Descent
 from rms_ot.multiscale.levels import Hierarchy
 from rms_ot.multiscale.pricing import EXACT_PRECISION
+from rms_ot.multiscale.reshaping import Reshaper
 from rms_ot.multiscale.stats import as_stats, one_level
 from rms_ot.runtime.limits import require_memory
 from rms_ot.runtime.parallel import one_crew, run_all, threads_for
 from rms_ot.runtime.sums import accurate_dot
 
 _DUST = 2.0**-47  # weights that balance only to rounding leave up to this share of mass astray
+_MUCH_MASS = 0.01  # on cut entries, which a slightly higher ceiling would hardly move
+_MOST_CLIMB = 2.0**24
 _MOST_SKEW = 16
+_FEWEST_RESHAPED = 2048  # rows and columns
 _UNDERFLOW = 2.0**-1070
 
 
@@ -74,10 +80,14 @@ def _solve_rows(problem: MatrixProblem, span: Span, settings: Settings) -> tuple
 
 def _solve_from(task: _Task, octave: int, settings: Settings) -> tuple[Solution, float]:
     """Raise the ceiling from an octave until the best plan stays under it."""
-    for clip in clips(task.span, octave, min(task.problem.matrix.shape)):
+    wall = -math.inf
+    for clip, is_last in clips(task.span, octave, min(task.problem.matrix.shape)):
+        if clip.ceiling <= wall * clip.scale and not is_last:
+            continue
         for optimum, stats in _attempts(task, clip, settings):
             flow, barred = _under_ceiling(task, optimum, clip)
             if barred:
+                wall = _wall_to_climb(task, optimum, clip) if barred > _MUCH_MASS else wall
                 break
             plan = as_plan(task.problem, flow, task.a, task.b)
             certificate, unproven = _certified(task, plan, optimum, clip)
@@ -87,6 +97,14 @@ def _solve_from(task: _Task, octave: int, settings: Settings) -> tuple[Solution,
         if not barred:
             return solution, unproven
     raise _no_plan(barred)
+
+
+def _wall_to_climb(task: _Task, optimum: Optimum, clip: Clip) -> float:
+    """The lowest cut entry that a flow uses, unless it is high enough to drown the others."""
+    is_cut = optimum.paid >= clip.ceiling
+    wall = float(task.problem.matrix[optimum.flow.rows[is_cut], optimum.flow.cols[is_cut]].min())
+    room = clip.ceiling / clip.scale - task.span.low
+    return wall if wall - task.span.low < _MOST_CLIMB * room else -math.inf
 
 
 def _attempts(
@@ -113,14 +131,18 @@ def _descend(task: _Task, clip: Clip, settings: Settings, counts: Counter[str]) 
         return StoredCosts(task.problem.matrix, rows, cols, clip, task.span.low < 0, workshop)
 
     rows, cols = (np.flatnonzero(mass).astype(np.int32) for mass in (task.a, task.b))
-    row_order, col_order = run_all(
-        part(rows, cols).ordering, (0, 1), threads_for(rows, settings.threads)
-    )
-    rows, cols = rows[row_order], cols[col_order]
-    xs, ys = (pyramid(np.empty((len(mass), 0)), mass) for mass in (task.a[rows], task.b[cols]))
+    if is_structured := has_structure(part(rows, cols)):
+        threads = threads_for(rows, settings.threads)
+        row_order, col_order = run_all(part(rows, cols).ordering, (0, 1), threads)
+        rows, cols = rows[row_order], cols[col_order]
+        if orders := _better_orders(part(rows, cols), task.a[rows], task.b[cols], threads):
+            rows, cols = rows[orders[0]], cols[orders[1]]
+    xs, ys = _cells_of(task.a[rows]), _cells_of(task.b[cols])
     finest = part(rows, cols)
-    hierarchy = Hierarchy(xs, ys, MatrixLevels(finest, xs, ys), SWEPT_STRIDE)
-    flow, _, some_u, some_v = Descent(hierarchy, 1.0, settings, counts, hierarchy.is_matching).run()
+    form: Form = MatrixLevels(finest, xs, ys) if is_structured else lambda x, y: finest
+    hierarchy = Hierarchy(xs, ys, form, SWEPT_STRIDE)
+    descent = Descent(hierarchy, 1.0, settings, counts, hierarchy.is_matching)
+    flow, _, some_u, some_v = descent.run() if is_structured else descent.run_finest()
 
     u, v = np.empty(len(task.a)), np.empty(len(task.b))
     u[rows], v[cols] = some_u, some_v
@@ -134,6 +156,20 @@ def _descend(task: _Task, clip: Clip, settings: Settings, counts: Counter[str]) 
         v[massless_cols] = part(every_row, massless_cols).least_by_column(u, 0.0)
     paid = finest.of(flow.rows, flow.cols)
     return Optimum(Flow(rows[flow.rows], cols[flow.cols], flow.amount), paid, u, v)
+
+
+def _cells_of(mass: Ints) -> list[Cloud]:
+    return pyramid(np.empty((len(mass), 0)), mass)
+
+
+def _better_orders(finest: StoredCosts, a: Ints, b: Ints, threads: int) -> list[Ints] | None:
+    """Judge the cells before their means are taken, by a plan between one member of each."""
+    if min(finest.shape) < _FEWEST_RESHAPED:
+        return None
+    hierarchy = Hierarchy(_cells_of(a), _cells_of(b), finest.thinned, SWEPT_STRIDE)
+    x, y = hierarchy.at(dense.DEPTH)
+    flow = dense.solve(finest.thinned(x, y).table(), x.mass, y.mass, hierarchy.is_matching, 0.0)[0]
+    return Reshaper(None, 0.0, threads).better_orders(hierarchy, flow, dense.DEPTH)
 
 
 def _under_ceiling(task: _Task, optimum: Optimum, clip: Clip) -> tuple[Flow, float]:

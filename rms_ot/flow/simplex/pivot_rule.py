@@ -15,6 +15,7 @@ from rms_ot.flow.simplex.spanning import ARC, Arc
 from rms_ot.runtime.jit import inline_step, signed
 
 _GROUP_BITS = 2
+_MOST_ARCS = 64  # of a row that is read from the stack; a heavy row has thousands
 _STATE = np.dtype([("height", "i8"), ("suspects", "i8"), ("cursor", "i8")])
 _NO_ARC = Arc(-1, -1, 0.0)
 
@@ -67,6 +68,8 @@ def from_stack(rule: PivotRule, tour: EulerTour, graph: Graph, least: float) -> 
         group = signed(rule.stack[np.uint64(state.height)])
         rule.is_stacked[np.uint64(group)] = False
         for row in range(group << _GROUP_BITS, min((group + 1) << _GROUP_BITS, sources)):
+            if graph.starts[row + 1] - graph.starts[row] > _MOST_ARCS:
+                continue
             u = potential(tour, row)
             for arc in arcs_of(graph, row):
                 minus_v = potential(tour, sources + graph.cols[arc])

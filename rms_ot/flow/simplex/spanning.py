@@ -133,6 +133,13 @@ def _read_tree(
     for crossing in descents:
         node, parent = _ends_of(tree, crossing)
         hang_potential(local, residue, node, parent, tree.edges[np.uint64(crossing >> 1)].cost)
+    # An anchor at a far, light point would add a huge constant wherever the mass is.
+    heaviest = 0
+    for node in range(tree.sources):
+        heaviest = node if tree.mass[node] > tree.mass[heaviest] else heaviest
+    high, low = local[heaviest], residue[heaviest]
+    for node in range(len(residue)):
+        local[node] = (local[node] - high) + (residue[node] - low)
     for crossing in descents[::-1]:
         (node, parent), edge = _ends_of(tree, crossing), tree.edges[np.uint64(crossing >> 1)]
         at, amount = np.uint64(count), left[np.uint64(node)]
