@@ -7,7 +7,11 @@ from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats
 from rms_ot.geometry.ground import Law, product, raise_to
+from rms_ot.runtime.parallel import checkpoint, run_all
 from rms_ot.runtime.simd import padded
+
+_RUN = 512  # coordinates in one product
+_SHARES = 4  # of the runs, each summed by one thread
 
 
 class Factors(NamedTuple):
@@ -32,6 +36,37 @@ def factor(x: Floats, y: Floats, dtype: np.dtype[Any]) -> Factors:
     left[:, -2], right[:, -2] = x_norms * kept - underflow, 1.0
     left[:, -1], right[:, -1] = 1.0, y_norms * kept
     return Factors(left, right.T, unit)
+
+
+def bracket_table(x: Floats, y: Floats, law: Law, threads: int) -> tuple[Floats, Floats]:
+    """Lower and upper bounds on all costs, from products in single precision.
+
+    Short runs of coordinates are summed apart, which keeps them in the cache and the bounds close.
+    """
+
+    def measure(start: int) -> tuple[Floats, Floats, Floats]:
+        sides = x[:, start : start + _RUN], y[:, start : start + _RUN]
+        centre = sides[1][:: 1 + len(y) // 8].mean(axis=0)
+        left, right = (np.empty(side.shape, np.float32) for side in sides)
+        for side, centred in zip(sides, (left, right), strict=True):
+            np.subtract(side, centre, out=centred, casting="same_kind")
+        return product(left, right.T), *(np.einsum("ij,ij->i", z, z) for z in (left, right))
+
+    def measure_all(first: int) -> list[Floats]:
+        sums = [np.zeros((len(x), len(y))), np.zeros(len(x)), np.zeros(len(y))]
+        for start in range(first, x.shape[1], _SHARES * _RUN):
+            checkpoint()
+            for summed, part in zip(sums, measure(start), strict=True):
+                summed += part
+        return sums
+
+    shares = run_all(measure_all, range(0, _SHARES * _RUN, _RUN), threads)
+    dots, x_norms, y_norms = (sum(parts) for parts in zip(*shares, strict=True))
+    sizes, single = x_norms[:, None] + y_norms, np.dtype(np.float32)
+    error = sizes * _error_share(_RUN, single) + 8.0 * x.shape[1] * float(np.finfo(single).tiny)
+    squares = sizes - 2.0 * dots
+    lower, upper = np.maximum(squares - error, 0.0), squares + error
+    return raise_to(lower, law.exponent), raise_to(upper, law.exponent)
 
 
 def product_table(x: Floats, y: Floats, law: Law) -> tuple[Floats, float]:

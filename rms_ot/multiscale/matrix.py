@@ -33,6 +33,7 @@ _DUST = 2.0**-47  # weights that balance only to rounding leave up to this share
 _MUCH_MASS = 0.01  # on cut entries, which a slightly higher ceiling would hardly move
 _MOST_CLIMB = 2.0**24
 _MOST_SKEW = 16
+_FEWEST_SPARSE = 420  # rows and columns, from which one sparse level beats the dense solver
 _FEWEST_RESHAPED = 2048  # rows and columns
 _UNDERFLOW = 2.0**-1070
 
@@ -112,7 +113,9 @@ def _attempts(
 ) -> Iterator[tuple[Optimum, dict[str, object]]]:
     """Solutions under a clip, the quickest first. Each later one copes better with rounding."""
     (matrix, _, _, is_assignment), a, b, _ = task
-    if dense.suits(*matrix.shape):
+    if dense.suits(*matrix.shape) and (
+        min(matrix.shape) < _FEWEST_SPARSE or has_structure(_whole(task, clip))
+    ):
         table = table_of(matrix, clip)
         for guess in (True, False):
             yield dense.solve(table, a, b, is_assignment, 0.0, guess), one_level(*matrix.shape)
@@ -123,6 +126,11 @@ def _attempts(
     with one_crew():
         optimum = _descend(task, clip, settings, counts)
     yield optimum, as_stats(counts)
+
+
+def _whole(task: _Task, clip: Clip) -> StoredCosts:
+    rows, cols = (np.arange(size, dtype=np.int32) for size in task.problem.matrix.shape)
+    return StoredCosts(task.problem.matrix, rows, cols, clip, False, Workshop(1, Counter()))
 
 
 def _descend(task: _Task, clip: Clip, settings: Settings, counts: Counter[str]) -> Optimum:

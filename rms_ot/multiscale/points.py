@@ -8,16 +8,15 @@ import numpy as np
 
 from rms_ot._arrays import Bools, Floats, Ints
 from rms_ot._problem import Certificate, Problem, Settings, Solution, Workshop
-from rms_ot.costs.points import MOST_SEARCHED, c_transform, full_table, point_costs
+from rms_ot.costs.points import MOST_SEARCHED, c_transform, point_costs
 from rms_ot.costs.protocol import Costs
 from rms_ot.costs.sweep import SWEPT_STRIDE
 from rms_ot.flow.arcs import Flow, Optimum, join_flows
 from rms_ot.flow.dense import solver as dense
 from rms_ot.flow.masses import as_plan, integer_masses
 from rms_ot.geometry.certificate import conclude, plan_cost
-from rms_ot.geometry.ground import pair_costs
 from rms_ot.geometry.pyramid import Cloud
-from rms_ot.multiscale import line
+from rms_ot.multiscale import line, small
 from rms_ot.multiscale.descent import Descent
 from rms_ot.multiscale.levels import Hierarchy
 from rms_ot.multiscale.partial.levels import SparedLevels
@@ -39,9 +38,11 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     dimension = problem.x.shape[1]
     if dimension == 1:
         return _solution(problem, line.solve(problem, a, b, settings.threads), a, b)
-    is_small = dense.suits(len(a), len(b), dimension <= MOST_SEARCHED)
-    if is_small and (solution := _solve_small(problem, a, b, settings.eps)):
-        return solution
+    if dense.suits(len(a), len(b), dimension <= MOST_SEARCHED):
+        for optimum, rounding in small.attempts(problem, a, b, settings.threads):
+            solution = _solution(problem, optimum, a, b)
+            if solution.certificate.proves(max(settings.eps, EXACT_PRECISION + 3 * rounding)):
+                return solution
     blas = single_threaded_blas() if dimension > MOST_SEARCHED else contextlib.nullcontext()
     with blas, one_crew():
         return _solve_by_levels(problem, a, b, settings)
@@ -51,20 +52,6 @@ def _solution(problem: Problem, optimum: Optimum, a: Ints, b: Ints) -> Solution:
     plan = as_plan(problem, optimum.flow, a, b)
     certificate = conclude(problem, accurate_dot(plan.mass, optimum.paid), optimum.u, optimum.v)
     return Solution(plan, certificate, one_level(len(a), len(b)))
-
-
-def _solve_small(problem: Problem, a: Ints, b: Ints, eps: float) -> Solution | None:
-    """Solve over all pairs; None if rounding leaves the gap unproven."""
-    x, y, ground = problem.x, problem.y, problem.ground
-    table, rounding = full_table(x, y, ground)
-    for guess in (True, False):
-        flow, paid, u, v = dense.solve(table, a, b, problem.is_assignment, rounding, guess)
-        if rounding > TIE_SHARE:
-            paid = pair_costs(x, y, flow.rows, flow.cols, ground)
-        solution = _solution(problem, Optimum(flow, paid, u, v), a, b)
-        if solution.certificate.proves(max(eps, EXACT_PRECISION + 3 * rounding)):
-            return solution
-    return None
 
 
 def _solve_by_levels(problem: Problem, a: Ints, b: Ints, settings: Settings) -> Solution:

@@ -18,9 +18,8 @@ from rms_ot.runtime.simd import WIDTH, least, lesser, load, magnitude, padded, s
 from rms_ot.runtime.sums import ROUNDING
 
 DEPTH = 8  # a descent starts from at most 2**DEPTH points a side
-_MOST_PAIRS = 640 * 640
-_MOST_PAIRS_IF_LOCAL = 320 * 320
-_MOST_POINTS = 4096
+_MOST_PAIRS, _MOST_PAIRS_IF_LOCAL = 640 * 640, 320 * 320
+_MOST_POINTS, _MOST_POINTS_IF_LOCAL = 6000, 4096
 _FEWEST_HALVED = 140
 
 # Rows of the table of guesses, which has a column for each sink.
@@ -29,8 +28,9 @@ _CHOSEN, _SHARE, _FLAT, _MEANS, _ROUND, _ROWS = range(6)
 
 def suits(rows: int, cols: int, is_local: bool = False) -> bool:
     """Whether a problem of this shape is best solved here. Local costs have a quicker rival."""
-    most = _MOST_PAIRS_IF_LOCAL if is_local else _MOST_PAIRS
-    return rows * cols <= most and rows + cols <= _MOST_POINTS
+    if is_local:
+        return rows * cols <= _MOST_PAIRS_IF_LOCAL and rows + cols <= _MOST_POINTS_IF_LOCAL
+    return rows * cols <= _MOST_PAIRS and rows + cols <= _MOST_POINTS
 
 
 def solve(

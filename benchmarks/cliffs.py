@@ -1,0 +1,71 @@
+"""Inputs that are easy to be slow on: against uniform points, against POT, and against lapx."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+import rms_ot
+from benchmarks.cliff_inputs import CLOUDS, MATRICES, Keywords, images, with_weights
+from benchmarks.measure import NO_LIMIT, alternated, duration, print_header, print_row, race, timed
+
+
+@functools.cache
+def _time_uniform(n: int, coordinates: int, is_weighted: bool, **ground: Any) -> float:
+    def make(rng: np.random.Generator, n: int) -> Keywords:
+        return dict(zip("xy", rng.random((2, n, coordinates)), strict=True), **ground)
+
+    return _time((with_weights(make) if is_weighted else make)(np.random.default_rng(0), n))
+
+
+def _time(keywords: Keywords) -> float:
+    return timed(lambda: rms_ot.solve(**keywords), budget=0.7)[1]
+
+
+def _against_uniform(keywords: Keywords) -> str:
+    ground = {name: keywords[name] for name in ("p", "metric") if name in keywords}
+    seconds, usual = _time(keywords), _time_uniform(*keywords["x"].shape, "a" in keywords, **ground)
+    return f"{duration(seconds)}, {seconds / usual:.1f}"
+
+
+def clouds(sizes: tuple[int, ...] = (16_000, 128_000)) -> None:
+    """Times, also over that of uniform points of the same size, dimension, cost and weights.
+
+    Clouds of more than 3 coordinates have a quarter of the first size.
+    """
+    print_header("time, and over uniform", *(f"n = {n:,}" for n in sizes))
+    for name, make in CLOUDS.items():
+        rms_ot.solve(**(small := make(np.random.default_rng(0), 1000)))
+        own = sizes if small["x"].shape[1] <= 3 else (sizes[0] // 4,)
+        cells = [_against_uniform(make(np.random.default_rng(0), n)) for n in own]
+        print_row([name, *cells, *[""] * (len(sizes) - len(own))])
+
+
+def matrices() -> None:
+    """Awkward matrices, and small batches of images, against POT."""
+    import ot
+
+    print_header("input", "against POT")
+    for name, (make, n) in MATRICES.items():
+        keywords = make(np.random.default_rng(0), n)
+        theirs = functools.partial(ot.emd2, **keywords, numItermax=NO_LIMIT)
+        print_row([f"{name}, n = {n:,}", race(functools.partial(rms_ot.emd2, **keywords), theirs)])
+    for values in (3072, 12_288):
+        x, y = images(np.random.default_rng(0), 128, values)
+        ours, pot = alternated(
+            functools.partial(rms_ot.solve, x, y), lambda x=x, y=y: ot.emd2([], [], ot.dist(x, y))
+        )
+        print_row([f"128 images of {values:,} values", f"{duration(ours)}, {pot / ours:.3g}x"])
+
+
+def against_lapx() -> None:
+    """Random square matrices, against the quickest assignment solver of the lapx package."""
+    import lap
+
+    print_header("random matrix, n", "rms_ot.emd2", "lapjvr", "its time over ours")
+    for n in (256, 512, 1024, 2048):
+        matrix = np.random.default_rng(0).random((n, n))
+        ours, theirs = alternated(
+            functools.partial(rms_ot.emd2, [], [], matrix), functools.partial(lap.lapjvr, matrix)
+        )
+        print_row([f"{n:,}", duration(ours), duration(theirs), f"{theirs / ours:.2f}"])
