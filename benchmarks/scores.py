@@ -1,4 +1,4 @@
-"""``compare``, ``nearest`` and ``barycenter``: ``python -m benchmarks.many``."""
+"""``compare``, ``nearest`` and ``barycenter``: ``python -m benchmarks.scores``."""
 
 from collections.abc import Callable
 from functools import partial
@@ -24,7 +24,9 @@ from rms_ot.image import color_distribution
 
 DRAWS = 20
 CROP = 64  # pixels a side
+EVERY = 41  # ``pairwise`` is timed on one crop in this many
 
+Palette = tuple[Floats, Floats]
 Samples = dict[str, Floats]  # the real sample, then a fresh real one, then the flawed ones
 
 
@@ -85,7 +87,7 @@ def comparing() -> None:
     print(f"\n200 p-values by tenths: {counts}; uniform with p = {chisquare(counts).pvalue:.2f}")
 
 
-def crops(count: int) -> list[tuple[Floats, Floats]]:
+def crops(count: int) -> list[Palette]:
     """The colours of random squares of scikit-image's photographs."""
     rng = np.random.default_rng(0)
     photographs = [data.astronaut(), data.coffee(), data.chelsea(), data.rocket()]
@@ -98,17 +100,25 @@ def crops(count: int) -> list[tuple[Floats, Floats]]:
     return clouds
 
 
-def searching(every: int = 1) -> None:
-    """The 5 nearest of 1,000 crops. ``pairwise`` is timed on one cloud in ``every``."""
-    query, *clouds = crops(1001)
-    print_header("5 nearest of 1,000 crops", "nearest", "pairwise", "times sooner")
-    for p, eps in ((2, 0.0), (1, 0.0), (2, 0.01), (1, 0.01)):
-        (_, found), ours = timed(partial(rms_ot.nearest, query, clouds, 5, p=p, eps=eps))
-        row, theirs = timed(partial(rms_ot.pairwise, [query], clouds[::every], p=p, eps=eps))
-        if every == 1 and not np.array_equal(found, np.sort(row[0])[:5]):
-            raise SystemExit("nearest and pairwise disagree")
-        theirs *= len(clouds) / row.size
-        print_row([f"p = {p}, eps = {eps}", *map(duration, (ours, theirs)), f"{theirs / ours:.0f}"])
+def _search(query: Palette, clouds: list[Palette], **options: float) -> tuple[float, float]:
+    """The times of ``nearest`` and of ``pairwise``, which is scaled up from a sample of clouds."""
+    (_, found), ours = timed(partial(rms_ot.nearest, query, clouds, 5, **options), 0.0)
+    (row,), theirs = timed(partial(rms_ot.pairwise, [query], clouds[::EVERY], **options), 0.0)
+    if not np.isin(row[row < found[-1]], found).all():
+        raise SystemExit("nearest missed a cloud that pairwise found")
+    return ours, theirs * len(clouds) / len(row)
+
+
+def searching() -> None:
+    """The 5 nearest of 1,000 crops, for a query from each photograph."""
+    palettes = crops(1006)
+    clouds, queries = palettes[:1000], palettes[1000:]
+    print_header("5 nearest of 1,000 crops", "nearest", "pairwise", "times sooner", "at worst")
+    for p in (2, 1):
+        rms_ot.nearest(queries[0], clouds[:10], p=p)
+        ours, theirs = np.transpose([_search(query, clouds, p=p) for query in queries])
+        ratios = f"{theirs.sum() / ours.sum():.0f}", f"{(theirs / ours).min():.0f}"
+        print_row([f"p = {p}", duration(ours.mean()), duration(theirs.mean()), *ratios])
 
 
 def _four_clouds(n: int) -> tuple[list[Floats], Floats]:
@@ -135,7 +145,7 @@ def averaging(steps: int = 5) -> None:
 def run() -> None:
     scores()
     comparing()
-    searching(every=7)
+    searching()
     averaging()
 
 
