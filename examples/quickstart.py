@@ -29,8 +29,6 @@ def report(n: int) -> float:
 
 
 def main() -> None:
-    rms_ot.solve(*two_gaussians(5000))  # the first call ever compiles; keep that out of the times
-
     ours = report(4000)
     start = time.perf_counter()
     cost = ot.emd2([], [], ot.dist(*two_gaussians(4000)), numItermax=10**9)

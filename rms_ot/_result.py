@@ -14,7 +14,13 @@ if TYPE_CHECKING:
 
 
 class AccuracyWarning(UserWarning):
-    """Float64 could not prove the gap that was asked for. The result holds the gap it did prove."""
+    """Float64 could not prove the gap that was asked for. The result holds the gap it did prove.
+
+    Example:
+        >>> import warnings, rms_ot
+        >>> with warnings.catch_warnings(action="error", category=rms_ot.AccuracyWarning):
+        ...     exact = rms_ot.wasserstein([0, 1], [2, 3])  # raises, rather than be less exact
+    """
 
 
 class Transport:
@@ -27,6 +33,12 @@ class Transport:
             ``a @ u + b @ v`` is the lower bound, up to rounding. With a ``mass``, take from that
             ``(a.sum() - mass) * u.max() + (b.sum() - mass) * v.max()``.
         stats: Work counts. The keys depend on the engine.
+
+    Example:
+        >>> import rms_ot
+        >>> transport = rms_ot.solve([0, 10], [11, 1])
+        >>> transport.cost, transport.matching.tolist()
+        (1.0, [1, 0])
     """
 
     def __init__(self, solution: Solution, is_assignment: bool, p: float) -> None:
