@@ -13,7 +13,7 @@ from rms_ot.quadtree.reduction.proof import Duals, sites
 from rms_ot.quadtree.reduction.transform import transform
 from rms_ot.runtime.limits import require_memory
 
-_BYTES_PER_PARCEL = 10_000  # of one cloud, at the most pairs that a round may list
+_BYTES_PER_PARCEL, _BYTES_PER_PAIR = 5000, 52
 
 
 class Attempt(NamedTuple):
@@ -35,9 +35,9 @@ def attempt(
     """Match the parcels at ``x`` and ``y``, given an upper ``estimate`` of the mean cost."""
     n = len(x)
     task = f'method="quadtree" on {n:,} parcels'
-    require_memory(
-        n * _BYTES_PER_PARCEL, task, 'Raise eps, or use the default method="multiscale".'
-    )
+    advice = 'Raise eps, or use the default method="multiscale".'
+    pairs = min(constants.most_pairs(n), n * n)
+    require_memory(n * _BYTES_PER_PARCEL + pairs * _BYTES_PER_PAIR, task, advice)
     lattice = transform(x, y, math.sqrt(estimate), constants)
     matcher = Matcher(lattice.a, lattice.b, constants, rng)
     partner = matcher.run(report)

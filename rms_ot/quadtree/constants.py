@@ -26,7 +26,9 @@ class Constants:
         smallest_cells: A phase runs in the smallest cells that no admissible edge can leave, and
             not in those of its own level.
         phases: How many levels get a phase. ``None`` goes on until ``n ** (1/4)`` points are free.
-        pairs_per_point: A round is cut short rather than list more WSPD pairs than this.
+        pairs_per_point: A round is cut short rather than list more WSPD pairs than this for
+            each point,
+        spare_pairs: and this many besides. Long rounds save time wherever memory is no concern.
     """
 
     mean_cost: float
@@ -42,6 +44,7 @@ class Constants:
     smallest_cells: bool = True
     phases: int | None = None
     pairs_per_point: float = 48
+    spare_pairs: int = 0
 
     @classmethod
     def practical(cls, eps: float) -> "Constants":
@@ -50,7 +53,7 @@ class Constants:
         mean_cost, ratio = 3 / (eps * min(eps, 0.5)), min(1.5 * eps, 0.75)
         # The error of a subcell is in proportion to eps, but a finer lattice has more levels.
         exponent = -3 - max(0, math.floor(math.log(0.5 / eps, 32)))
-        return cls(mean_cost, exponent, 0, ratio, ratio, spread=0.3 * eps)
+        return cls(mean_cost, exponent, 0, ratio, ratio, spread=0.3 * eps, spare_pairs=2**22)
 
     @classmethod
     def literal(cls, n: int, eps: float) -> "Constants":
@@ -71,6 +74,10 @@ class Constants:
             smallest_cells=False,
             phases=math.ceil(3 * math.log2(n) / 4),
         )
+
+    def most_pairs(self, n: int) -> int:
+        """The budget of one round on ``n`` points of each colour."""
+        return int(2 * n * self.pairs_per_point) + self.spare_pairs
 
     def finer(self, factor: float) -> "Constants":
         """The values for another try, in which each source of error shrinks by about ``factor``."""

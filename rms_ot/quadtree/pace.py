@@ -25,6 +25,7 @@ class Pace:
     def after_listing(self, horizon: int, pairs: int) -> None:
         """The number of pairs grows in step with the horizon, or more slowly."""
         self.affordable = min(horizon * 0.8 * self.most_pairs / (pairs + 1), _LONGEST)
+        self.window = min(self.window, max(1.0, self.affordable / 2))
 
     def after_window(self, tests: int, relaxations: int) -> None:
         """A longer window saves tests, but its searches scan more edges. Balance the two."""

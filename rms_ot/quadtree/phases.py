@@ -31,7 +31,7 @@ class Matcher:
         self.free_dual = 0  # y of every free vertex of B, between rounds
         typical_cost = constants.mean_cost * 4**constants.sublevels
         window = min(max(1.0, typical_cost / 4), _LONGEST_FIRST_WINDOW)
-        self.pace = Pace(window, most_pairs=int(2 * self.n * constants.pairs_per_point))
+        self.pace = Pace(window, constants.most_pairs(self.n))
         self.counts: Counter[str] = Counter()
         self.active_cells: list[int] = []
         self.caps: list[int] = []

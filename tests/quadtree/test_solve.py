@@ -188,7 +188,7 @@ def test_rounds_stay_within_their_budget_of_pairs(monkeypatch):
         return bridge_edges(tree, trees, pairs)
 
     monkeypatch.setattr(operations, "bridge_edges", spy)
-    constants = replace(Constants.practical(0.01), pairs_per_point=8)
+    constants = replace(Constants.practical(0.01), pairs_per_point=8, spare_pairs=0)
     assert solve_with(constants, *sample("gauss", 300), eps=0.01).certificate.proves(0.01)
     assert 0 < max(sizes) <= 8 * 600
 

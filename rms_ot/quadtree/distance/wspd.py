@@ -166,7 +166,8 @@ def near_tight_pairs(
     extreme = _extreme_duals(tree, duals)
     stack = np.zeros(16 * LEVELS, PAIR)
     stack[0] = ROOT_A, ROOT_B, _SAME_CELL, 0
-    found, count, depth = np.empty(budget + 1, PAIR), 0, 1
+    edges = (len(duals) // 2) ** 2
+    found, count, depth = np.empty(min(budget, edges) + 1, PAIR), 0, 1
     while depth:
         checkpoint()
         depth, listed, tests = _list_pairs(tree, extreme, horizon, stack, depth, found[count:])
