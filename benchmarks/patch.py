@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import subprocess
 import sys
 import tempfile
@@ -21,7 +20,11 @@ from benchmarks.measure import (
     timed,
 )
 
+# POT imports these libraries if it finds them. That takes seconds, which would hide all that we add.
 _PREAMBLE = """
+import os, sys
+os.environ |= {f"POT_BACKEND_DISABLE_{x}": "1" for x in ("CUPY", "JAX", "PYTORCH", "TENSORFLOW")}
+sys.modules |= {"geomloss": None, "sklearn": None}
 import numpy as np, ot
 
 def solve(size, seed):
@@ -80,9 +83,6 @@ def _step_times(n: int, widths: tuple[int, ...]) -> Iterator[str]:
 
 def short_programs() -> None:
     """How many times as long ``rms-ot run`` takes as ``python``, where it has nothing to gain."""
-    # POT's imports of these take seconds, which would hide all that we add.
-    libraries = ("PYTORCH", "JAX", "CUPY", "TENSORFLOW")
-    environment = os.environ | {f"POT_BACKEND_DISABLE_{name}": "1" for name in libraries}
     launchers = [], ["-m", "rms_ot", "run"], ["-m", "rms_ot", "run", "--lazy"]
     print_header("a new process", "python", "rms-ot run", "rms-ot run --lazy")
     with tempfile.TemporaryDirectory() as folder:
@@ -90,10 +90,8 @@ def short_programs() -> None:
         for name, body in SHORT_PROGRAMS.items():
             script.write_text(_PREAMBLE + body)
             commands = ([sys.executable, *launcher, script] for launcher in launchers)
-            calls = [
-                partial(subprocess.run, each, env=environment, check=True) for each in commands
-            ]
-            plain, *ours = alternated(*calls)
+            calls = [partial(subprocess.run, each, check=True) for each in commands]
+            plain, *ours = alternated(*calls, budget=10.0)
             print_row([name, duration(plain), *(f"{seconds / plain:.2f}" for seconds in ours)])
 
 

@@ -1,6 +1,7 @@
 """A folder with two point files and two images, and a way to run the command in it."""
 
 import json
+import re
 import shlex
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy.spatial.distance import cdist
 from skimage import data
 
 from rms_ot.cli import main
+
+COMPILING = re.compile(r"rms_ot: compiling .*\n")  # said once, after an edit to a kernel
 
 X, Y = np.random.default_rng(0).random((2, 30, 2))
 COSTS = cdist(X, Y, "sqeuclidean")
@@ -31,7 +34,7 @@ def run(capsys):
     def successfully(line, *more):
         assert main([*shlex.split(line), *more]) == 0
         printed = capsys.readouterr()
-        assert printed.err == ""
+        assert COMPILING.sub("", printed.err) == ""
         return printed.out
 
     return successfully

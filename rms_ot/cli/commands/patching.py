@@ -32,7 +32,7 @@ class Patching:
             return
         rms_ot.patch_pot(lazy=self._lazy)
         if hasattr(os, "register_at_fork"):
-            os.register_at_fork(before=functools.cache(functools.partial(_warm_up, module.emd2)))
+            os.register_at_fork(before=_warm_up)
 
     def _pass_on(self, module: ModuleType) -> None:
         """Each new process gets a pickled copy of its parent's settings, and passes it on too."""
@@ -40,10 +40,11 @@ class Patching:
             getattr(module.current_process(), "_config", {})["rms_ot"] = self
 
 
-def _warm_up(emd2: Callable[..., Any]) -> None:
+@functools.cache
+def _warm_up() -> None:
     """A process's first solve starts the kernels' loader. Forked workers can inherit that."""
     with contextlib.suppress(Exception):  # the script's own first solve will report it
-        emd2([], [], [[0.0, 1.0], [1.0, 0.0]])
+        rms_ot.emd2([], [], [[0.0, 1.0], [1.0, 0.0]])
 
 
 def _once_imported(name: str, action: Callable[[ModuleType], None]) -> None:

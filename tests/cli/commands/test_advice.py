@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from rms_ot.cli import main
+from tests.cli.conftest import COMPILING
 from tests.cli.readers.test_points import npy, npz
 
 pytestmark = pytest.mark.usefixtures("files")
@@ -77,7 +78,7 @@ def follow(capsys, command, content, remedy):
         line += shlex.split(option)
     assert main(line) == 0
     printed = capsys.readouterr()
-    assert printed.err == ""
+    assert COMPILING.sub("", printed.err) == ""
     return json.loads(printed.out)["read"][0]
 
 

@@ -22,7 +22,7 @@ from rms_ot.cli.readers.images import read_density
 from rms_ot.cli.readers.points import read_points
 from rms_ot.cli.readers.text.rows import Layout
 from rms_ot.image import spatial_distance
-from tests.cli.conftest import COST
+from tests.cli.conftest import COMPILING, COST
 
 pytestmark = pytest.mark.usefixtures("files")
 
@@ -75,7 +75,7 @@ def test_one_choice_of_columns_warns_of_crossed_names(capsys):
     assert "warning: p.csv has 'lat', 'lon' where q.csv has" in capsys.readouterr().err
     assert main(["points", "p.csv", "q.csv", "--columns", "lat,lon", "--json"]) == 0
     printed = capsys.readouterr()
-    assert (json.loads(printed.out)["distance"], printed.err) == (0, "")
+    assert (json.loads(printed.out)["distance"], COMPILING.sub("", printed.err)) == (0, "")
 
 
 def test_a_warning_names_its_file(capsys):

@@ -10,6 +10,7 @@ import pytest
 
 import rms_ot
 from rms_ot.cli import main
+from tests.cli.conftest import COMPILING
 
 COMMAND = ["-m", "rms_ot", "run"]
 ENVIRONMENT = {
@@ -103,7 +104,8 @@ def test_a_syntax_error_on_standard_input():
 def test_pot_is_patched_in_the_script_and_in_its_workers(lazy):
     Path("script.py").write_text(SPAWNING)
     printed = f"True {lazy} True {lazy}\n"
-    assert python(*COMMAND, *["--lazy"] * lazy, "script.py") == (7, printed, "")
+    status, out, errors = python(*COMMAND, *["--lazy"] * lazy, "script.py")
+    assert (status, out, COMPILING.sub("", errors)) == (7, printed, "")
 
 
 def test_a_script_imports_its_own_modules_and_waits_for_no_others():
