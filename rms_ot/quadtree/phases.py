@@ -39,7 +39,7 @@ class Matcher:
 
     def run(self, report: Callable[[float], None]) -> Ints:
         """Match every point, and return the partner in ``b`` of each point of ``a``."""
-        few = self.n**0.25 if self.constants.phases is None else 0
+        few = min(self.n**0.25, self.n - 1) if self.constants.phases is None else 0
         for level, cap in self._phases():
             if len(self._free()) <= few:
                 break

@@ -18,7 +18,7 @@ from rms_ot.quadtree.reduction.estimate import cut, first_bounds, mean_cost_in_o
 from rms_ot.quadtree.reduction.masses import NO_FLOW, as_plan
 from rms_ot.quadtree.reduction.parcels import MAX_PARCELS, Parcels, one_parcel
 from rms_ot.quadtree.reduction.proof import gap, prove
-from rms_ot.quadtree.reduction.scaling import Step, anchors
+from rms_ot.quadtree.reduction.scaling import Step, heavy_arcs
 
 MAX_RETRIES = 6
 MAX_STEPS = 16
@@ -64,18 +64,20 @@ class Tries:
         self._done = 0.0
 
     def solve(self) -> Solution:
-        """The first result that is proved."""
-        spread = self.constants_for(self.settings.eps).spread
-        parcels = self._cut(self.whole, spread, min(_MOST_HALVED * self._points, MAX_PARCELS))
-        if not self.bounds.allow(parcels, spread) and (solution := self._by_scaling()):
-            return solution
-        return self._by_halving(parcels)
+        """The first result that is proved.
 
-    def _by_halving(self, parcels: Parcels) -> Solution:
-        """Each try has a new shift, the bounds so far, and constants as fine as they suggest."""
-        eps, fineness, last_size = self.settings.eps, 1.0, 0
+        Each try has a new shift, the bounds so far, and constants as fine as they suggest.
+        Capacity scaling gets its turn as soon as those bounds call for very many parcels.
+        """
+        eps, fineness = self.settings.eps, 1.0
+        parcels, last_size, has_scaled = self.whole, 0, False
         for _ in range(MAX_RETRIES + 1):
             spread = self.constants_for(eps).finer(fineness).spread
+            parcels = self._cut(parcels, spread, min(_MOST_HALVED * self._points, MAX_PARCELS))
+            if not (has_scaled or self.bounds.allow(parcels, spread)):
+                has_scaled = True
+                if solution := self._by_scaling():
+                    return solution
             parcels = self._cut(parcels, spread, MAX_PARCELS)
             is_promising = self.bounds.allow(parcels, Constants.practical(eps).spread)
             if not self.bounds.allow(parcels, spread) and (
@@ -110,7 +112,7 @@ class Tries:
             tried = self._attempt(problem.x[x.point], problem.y[y.point], estimate, constants)
             step = step.poured(x, y, tried.partner)
             plan = as_plan(problem, step.completed(problem))
-            solution = self._proved(plan, tried, anchors(problem, plan))
+            solution = self._proved(plan, tried, heavy_arcs(problem, plan))
             if solution.certificate.proves(eps):
                 return solution
             unproved = solution.certificate.cost - solution.certificate.lower_bound

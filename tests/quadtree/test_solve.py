@@ -108,6 +108,11 @@ def test_clouds_with_nearly_no_work_run_through_it_too(scale, move):
     assert_compressed(solve(x, x + scale * y + move).stats)
 
 
+@pytest.mark.parametrize("n", [1, 1024])
+def test_a_single_parcel_runs_through_it_too(n):
+    assert_compressed(solve(np.zeros((n, 2)), np.ones((n, 2))).stats)
+
+
 def test_early_phases_run_in_many_active_cells():
     stats = solve(*sample("uniform", 2000), eps=0.1).stats
     assert stats["active_cells"][0] > 9 and stats["active_cells"][1] > 1
@@ -144,6 +149,15 @@ def test_weighted_clouds_that_nearly_coincide(move, jitter, reweighting, eps, ta
     check_proof(result, x, y, a, b, eps=eps)
     if jitter != 1e-8:  # which is below what POT resolves
         assert result.lower_bound * (1 - 1e-6) <= pot_cost(x, y, a, b) <= result.cost * (1 + 1e-6)
+
+
+def test_capacity_scaling_follows_a_try_that_shows_the_optimum_to_be_small():
+    rng = np.random.default_rng(1)
+    x, a = rng.random((200, 2)), rng.dirichlet(np.ones(200))
+    y = x + 3e-3 * rng.normal(size=x.shape)
+    result = solve(x, y, a, a)
+    assert_within(result, pot_cost(x, y, a, a), 0.5)
+    assert result.stats["retries"] == 1 and result.stats["parcels"] < 10 * len(x)
 
 
 def test_progress_is_reported_often_and_only_forwards():

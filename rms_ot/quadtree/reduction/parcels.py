@@ -134,8 +134,8 @@ def _side(points: Floats, rank: Ints, line: Line, height: int) -> Side:
     share = (line.mass / line.end[-1])[:, None]
     places = points.take(line.point, axis=0)
     # Offsets from a point of the parcel keep its centre exact when it has only one location.
-    anchor = places.take(first, axis=0)
-    offsets = places - anchor.take(parcel, axis=0)
+    origin = places.take(first, axis=0)
+    offsets = places - origin.take(parcel, axis=0)
     mean = np.add.reduceat(share * offsets, first) / np.add.reduceat(share, first)
     variance = np.add.reduceat(share * np.square(offsets - mean.take(parcel, axis=0)), first)
-    return Side(points, rank, line, parcel, anchor + mean, variance)
+    return Side(points, rank, line, parcel, origin + mean, variance)

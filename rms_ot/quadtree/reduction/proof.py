@@ -45,11 +45,11 @@ def sites(lattice: Ints, points: Floats, dual: Floats) -> Sites:
 
 
 def prove(
-    centred: Centred, plan: Plan, duals: Duals, settings: Settings, anchors: Plan | None = None
+    centred: Centred, plan: Plan, duals: Duals, settings: Settings, heavy: Plan | None = None
 ) -> Certificate:
     """The first certificate that proves eps, or else the best, from factors near the guess.
 
-    ``anchors`` are arcs so heavy that the potentials must first be made tight on them.
+    The potentials are first made tight on the ``heavy`` arcs.
     """
     tried: dict[float, Certificate] = {}
     scale, threads = duals.scale, settings.threads
@@ -57,8 +57,8 @@ def prove(
     while len(tried) < _MOST_SCALES:
         trial = candidates.pop()
         v = _potential(centred.moved, duals._replace(scale=trial), threads)
-        if anchors is not None:
-            v = _tightened(centred.moved, anchors, v, threads)
+        if heavy is not None:
+            v = _tightened(centred.moved, heavy, v, threads)
         tried[trial] = certify(centred.given, plan, centred.given_potential(v), threads)
         if tried[trial].proves(settings.eps):
             return tried[trial]

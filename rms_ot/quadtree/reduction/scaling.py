@@ -20,7 +20,7 @@ from rms_ot.quadtree.reduction.masses import Flow, merged
 from rms_ot.quadtree.reduction.parcels import flow_in_order
 
 _MARGIN = 4  # over the most that a point has left
-_ANCHOR_SHARE = 0.9
+_HEAVY_SHARE = 0.9
 
 
 class PointParcels(NamedTuple):
@@ -72,14 +72,14 @@ class Step(NamedTuple):
         return self._replace(settled=Flow(rows[units > 0], cols[units > 0], units[units > 0]))
 
 
-def anchors(problem: Problem, plan: Plan) -> Plan | None:
+def heavy_arcs(problem: Problem, plan: Plan) -> Plan | None:
     """The arcs that carry nearly all of both their ends, if these arcs hold most of the mass.
 
     A step sees only their margins. The least slack on them would outweigh the rest of the proof.
     """
     rows, cols, mass = plan
-    is_heavy = mass > _ANCHOR_SHARE * np.maximum(problem.a[rows], problem.b[cols])
-    if mass[is_heavy].sum() < _ANCHOR_SHARE * mass.sum():
+    is_heavy = mass > _HEAVY_SHARE * np.maximum(problem.a[rows], problem.b[cols])
+    if mass[is_heavy].sum() < _HEAVY_SHARE * mass.sum():
         return None
     return Plan(rows[is_heavy], cols[is_heavy], mass[is_heavy])
 
