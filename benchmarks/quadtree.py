@@ -19,12 +19,12 @@ import numpy as np
 import rms_ot
 from benchmarks.families import FAMILIES, sample
 from benchmarks.measure import (
+    against_p,
     duration,
     in_fresh_process,
     print_header,
     print_machine,
     print_row,
-    time_pot,
 )
 from rms_ot import quadtree
 from rms_ot._arrays import Floats
@@ -48,14 +48,20 @@ class Run(NamedTuple):
     stats: dict[str, Any]
 
 
-def timed_solve(x: Floats, y: Floats, eps: float, seed: int = 0, **changes: Any) -> Run:
-    """A whole solve, with its estimate and its proof, under these changes to the constants."""
+def timed_solve(x: Floats, y: Floats, eps: float, seed: int = 0) -> Run:
+    """The public call."""
     start = time.perf_counter()
-    settings = check_options(eps, "quadtree", seed, None)
+    result = rms_ot.solve(x, y, eps=eps, method="quadtree", seed=seed)
+    return Run(time.perf_counter() - start, result.cost, result.gap, dict(result.stats))
+
+
+def without_structure(x: Floats, y: Floats, eps: float) -> Run:
+    """The same solve with no clusters, so that every search runs on the points."""
+    start = time.perf_counter()
     _, proof, stats = quadtree.solve(
         clean_problem(x, y, None, None, eps),
-        settings,
-        lambda error: replace(quadtree.Constants.practical(error), **changes),
+        check_options(eps, "quadtree", 0, None),
+        lambda error: replace(quadtree.Constants.practical(error), compressed=False),
     )
     return Run(time.perf_counter() - start, proof.cost, proof.cost / proof.lower_bound - 1, stats)
 
@@ -63,12 +69,6 @@ def timed_solve(x: Floats, y: Floats, eps: float, seed: int = 0, **changes: Any)
 def warm_up() -> None:
     """Load every kernel."""
     timed_solve(*sample("uniform", 2000), EPS)
-
-
-def against_p(seconds: float) -> str:
-    """A time as a share of P."""
-    share = seconds / time_pot("uniform", 10_000)[1]
-    return f"{share:.2f} P" if share > 0.1 else f"P/{1 / share:.0f}"
 
 
 def uses(data: Path | None) -> None:
@@ -197,7 +197,7 @@ def structure(n: int = 4000, eps: float = 0.1) -> None:
     titles = "active cells", "time", "without the structure"
     print_header("family", *(key.replace("_", " ") for key in keys), *titles)
     for family in FAMILIES:
-        on, off = (timed_solve(*sample(family, n), eps, compressed=use) for use in (True, False))
+        on, off = (solve(*sample(family, n), eps) for solve in (timed_solve, without_structure))
         counts, cells = (f"{on.stats[key]:,}" for key in keys), on.stats["active_cells"]
         times = duration(on.seconds), duration(off.seconds)
         print_row([family, *counts, " ".join(map(str, cells)), *times])

@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 
 from benchmarks.families import sample
-from benchmarks.quadtree import EPS, SIZES, all_work, slope, timed_solve
+from benchmarks.quadtree import EPS, SIZES, all_work, slope, timed_solve, without_structure
 from rms_ot._arrays import Ints
 from rms_ot.quadtree import Constants
 from rms_ot.quadtree.distance.tree import LEVELS, ROOT_A, find_subcells
@@ -121,8 +121,8 @@ def draw_work() -> Any:
         "Relaxations, pair tests and candidate tests": all_work,
     }
     runs = {
-        name: [timed_solve(*sample("uniform", n), EPS, compressed=is_on).stats for n in SIZES]
-        for name, is_on in (("with the structure", True), ("with none", False))
+        name: [solve(*sample("uniform", n), EPS).stats for n in SIZES]
+        for name, solve in (("with the structure", timed_solve), ("with none", without_structure))
     }
     sizes = np.array(SIZES)
     for axes, (title, measure) in zip(panels, measures.items(), strict=True):
