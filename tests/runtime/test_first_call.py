@@ -5,6 +5,8 @@ import os
 import pkgutil
 import signal
 import time
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -21,6 +23,24 @@ def test_the_catalogue_has_every_kernel_and_no_other():
     assert all(map(still_fits, catalogue.lines()))
     listed = {catalogue.parse(line)[0].name for line in catalogue.lines()}
     assert listed == {kernel.name for kernel in kernels()}
+
+
+def test_the_build_imports_only_what_it_requires():
+    code = """
+import sys
+from importlib.metadata import packages_distributions
+started = set(sys.modules)
+from rms_ot.runtime.store import catalogue, filling
+for line in catalogue.lines():
+    catalogue.parse(line)
+homes = packages_distributions()
+print(*{home.lower() for name in set(sys.modules) - started for home in homes.get(name, ())})
+"""
+    settings = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())
+    required = {line.partition(">")[0] for line in settings["build-system"]["requires"]}
+    optional = {"defusedxml", "typing_extensions"}  # Pillow tries these
+    imported = set(run_python(code).split()) - optional - {"rms-ot", "rms_ot"}
+    assert {"numpy"} <= imported <= required | {"llvmlite"}
 
 
 def test_every_kind_of_problem_runs_without_a_compiler():
