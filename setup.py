@@ -16,7 +16,7 @@ class BuildKernels(build_py):
     def run(self) -> None:
         super().run()
         root = Path(__file__).parent if self.editable_mode else Path(self.build_lib)
-        command = [sys.executable, "-B", "-m", "rms_ot.runtime.store.filling"]
+        command = [sys.executable, "-m", "rms_ot.runtime.store.filling"]
         levels = [] if self.editable_mode else ["--all-levels"]
         # The builder's own settings for Numba would give code that other users cannot use.
         environment = {
@@ -25,6 +25,7 @@ class BuildKernels(build_py):
             if self.editable_mode or not name.startswith("NUMBA_") or name == "NUMBA_CACHE_DIR"
         }
         environment.pop("PYTHONSAFEPATH", None)  # the package is imported from the working folder
+        environment["PYTHONDONTWRITEBYTECODE"] = "1"  # or it would end up in the wheel
         if subprocess.call([*command, *levels], cwd=root, env=environment):
             self.warn("not every kernel could be compiled; the rest will be when first used")
         if self.editable_mode:  # pip does this for a wheel, and Python may be told not to

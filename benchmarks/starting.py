@@ -31,6 +31,10 @@ def tour() -> None:
         for dtype in ("f8", "f4", "i8"):
             for order in "CF":
                 rms_ot.emd2(rms_ot.unif(n), rms_ot.unif(m), (100 * matrix).astype(dtype, order))
+    x, y = rng.random((2, 15_000, 2))  # large levels have kernels of their own
+    for options in ({}, {"p": 1}):
+        rms_ot.solve(x, y, **options)
+        rms_ot.solve(x, y[1:], **options)
 
 
 def _python(code: str) -> None:

@@ -54,4 +54,6 @@ def test_the_examples_in_docstrings(package):
 def test_the_reference_has_every_public_name(package):
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     section = text.split(f".. currentmodule:: {package}\n")[1].split(".. currentmodule::")[0]
-    assert sorted(re.findall(r"auto\w+:: (\w+)", section)) == importlib.import_module(package).__all__
+    assert (
+        sorted(re.findall(r"auto\w+:: (\w+)", section)) == importlib.import_module(package).__all__
+    )

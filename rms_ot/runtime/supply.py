@@ -69,11 +69,10 @@ def try_loader() -> bool:
     return True
 
 
-def python_command(code: str, *arguments: str) -> dict[str, Any]:
-    """The keywords for ``subprocess`` that run code in a child which imports as we do."""
-    paths = os.pathsep.join([*map(os.path.abspath, sys.path), files.ROOT])
-    command = [sys.executable, "-P", "-c", code, *arguments]
-    return {"args": command, "env": os.environ | {"PYTHONPATH": paths}}
+def python_command(code: str, *arguments: str) -> list[str]:
+    """The command that runs code in a child which imports as we do."""
+    paths = [*map(os.path.abspath, sys.path), files.ROOT]
+    return [sys.executable, "-P", "-c", f"import sys; sys.path[:] = {paths!a}; {code}", *arguments]
 
 
 def _passes_in_a_child() -> bool:
@@ -82,7 +81,7 @@ def _passes_in_a_child() -> bool:
     if getattr(sys, "frozen", False):  # the executable is the application, not Python
         return False
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    return subprocess.call(**python_command(_TRIAL), **quiet, timeout=_TRIAL_SECONDS) == 0
+    return subprocess.call(python_command(_TRIAL), **quiet, timeout=_TRIAL_SECONDS) == 0
 
 
 def _compile(kernel: Step, form: Form) -> Entry:

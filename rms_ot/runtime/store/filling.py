@@ -21,7 +21,7 @@ from rms_ot.runtime.store.names import file_name, stored_code
 from rms_ot.runtime.store.processor import Level, all_levels, usable_levels
 
 _BYTES_PER_WORKER = 1e9
-_WORKER = "import sys; from rms_ot.runtime.store.filling import serve; serve(*sys.argv[1:])"
+_WORKER = "from rms_ot.runtime.store.filling import serve; serve(*sys.argv[1:])"
 
 
 def fill_store() -> str:
@@ -89,7 +89,7 @@ def _compile(lines: list[str], levels: Sequence[Level], folder: str) -> None:
     count = int(max(1, min(core_count(), len(batches), memory_size() / _BYTES_PER_WORKER)))
     command = supply.python_command(_WORKER, folder, *(level.name for level in levels))
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    workers = [subprocess.Popen(**command, **pipes) for _ in range(count if batches else 0)]
+    workers = [subprocess.Popen(command, **pipes) for _ in range(count if batches else 0)]
     idle: SimpleQueue[subprocess.Popen[str]] = SimpleQueue()
     for worker in workers:
         idle.put(worker)
