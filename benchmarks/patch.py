@@ -20,7 +20,7 @@ from benchmarks.measure import (
     timed,
 )
 
-# POT imports these libraries if it finds them. That takes seconds, which would hide all that we add.
+# POT imports these libraries if it can. That takes seconds, which would hide all that we add.
 _PREAMBLE = """
 import os, sys
 os.environ |= {f"POT_BACKEND_DISABLE_{x}": "1" for x in ("CUPY", "JAX", "PYTORCH", "TENSORFLOW")}

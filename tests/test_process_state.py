@@ -9,6 +9,7 @@ import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import ot
@@ -44,9 +45,23 @@ def through(layer):
     layer(torch.tensor(WIDE, requires_grad=True), torch.tensor(Y)).backward()
 
 
+def saved_and_loaded(colors):
+    colors.save(path := f"{threading.get_ident()}.cube")
+    image.ColorMap.load(path)(PICTURES[0], smooth=True)
+
+
+def loaded(path):
+    with LOADING:
+        rms_ot.torch.load_exported(path)
+
+
+LOADING = threading.Lock()  # torch reads one archive at a time
 PATCHING = threading.Lock()  # the patch is the whole process's
 CALLS = {
     "solve": lambda: rms_ot.solve(X, Y, progress=True),
+    "solve, partially": lambda: rms_ot.solve(X, Y, mass=0.5),
+    "solve, by the quadtree": lambda: rms_ot.solve(X[:, :2], Y[:, :2], method="quadtree", eps=0.5),
+    "Transport": lambda: (found := rms_ot.solve(X, Y), found.plan, found.matching, repr(found)),
     "wasserstein": lambda: rms_ot.wasserstein(X, Y, p=1),
     "wasserstein2": lambda: rms_ot.wasserstein2(X[:, :2], Y[:, :2]),
     "pairwise": lambda: rms_ot.pairwise(WIDE, threads=2, progress=True),
@@ -64,6 +79,7 @@ CALLS = {
     "color_distance": lambda: image.color_distance("a.png", "b.png", threads=2),
     "color_distribution": lambda: image.color_distribution("a.png"),
     "color_map": lambda: image.color_map(*PICTURES)(PICTURES[0]),
+    "ColorMap": lambda: saved_and_loaded(image.color_map(*PICTURES)),
     "pixel_distribution": lambda: image.pixel_distribution(GRIDS[0]),
     "pooled_colors": lambda: image.pooled_colors(["a.png", "b.png"]),
     "spatial_distance": lambda: image.spatial_distance(*GRIDS, threads=2),
@@ -72,9 +88,10 @@ CALLS = {
     "Wasserstein2": lambda: through(rms_ot.torch.Wasserstein2(differentiable=True)),
     "WassersteinMetric": lambda: scored(rms_ot.torch.WassersteinMetric()),
     "Wasserstein2Metric": lambda: scored(rms_ot.torch.Wasserstein2Metric()),
+    "load_exported": lambda: loaded(Path(__file__).parent / "released" / "exported-v0.pt2"),
 }
-RESULTS_AND_LOADERS = {"AccuracyWarning", "ColorMap", "Comparison", "Transport", "load_exported"}
-PUBLIC = sorted({*rms_ot.__all__, *image.__all__, *rms_ot.torch.__all__} - RESULTS_AND_LOADERS)
+WITHOUT_METHODS = {"AccuracyWarning", "Comparison"}
+PUBLIC = {*rms_ot.__all__, *image.__all__, *rms_ot.torch.__all__} - WITHOUT_METHODS
 
 
 def state(libraries):
@@ -107,8 +124,10 @@ def files(tmp_path, monkeypatch):
         np.savetxt(f"{name}.csv", picture[..., 0], delimiter=",")
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize("name", sorted(PUBLIC | CALLS.keys()))
 def test_a_call_leaves_the_process_as_it_was(name, libraries, monkeypatch):
+    if name == "load_exported" and torch.__version__ < "2.13":
+        pytest.skip("the archive was written by a newer torch")
     CALLS[name]()  # the libraries that it imports may add filters of their own
     # Undo what is done once in a process, so that it would be seen to be done again.
     for thread in threading.enumerate():

@@ -125,8 +125,10 @@ def test_names_that_do_not_contradict_their_places(first, second):
 
 @pytest.mark.parametrize("name", ["solve", "emd2_lazy", "solve_sample"])
 def test_weights_labelled_in_another_order_warn(name):
-    with pytest.warns(UserWarning, match="same labels in different orders"):
-        DOORS[name](pd.DataFrame(X)[::-1], Y, pd.Series(A), B)
+    x, a = pd.DataFrame(X)[::-1], pd.Series(A)
+    with pytest.warns(UserWarning, match=r"same labels in different orders.*reindex a"):
+        DOORS[name](x, Y, a, B)
+    assert DOORS[name](x, Y, a.reindex(x.index), B) == pytest.approx(DOORS[name](X, Y, A, B))
 
 
 @every_door
@@ -176,6 +178,25 @@ def test_the_advice_for_a_transposed_batch_works(convert):
         warn_if_transposed(x, y)
     turned = advised(caught[0].message, x=x, y=y)
     assert [tuple(points.shape) for points in turned] == [(4, 50, 3), (50, 3)]
+
+
+@pytest.mark.parametrize("call", [rms_ot.dist, rms_ot.emd2_lazy, rms_ot.solve_sample])
+def test_a_batch_is_not_told_to_transpose(call):
+    with pytest.raises(ValueError, match="one cloud at a time"):
+        call(*RNG.random((2, 4, 3, 50)))
+
+
+@every_door
+def test_a_single_number_is_no_weights(cost):
+    with pytest.raises(ValueError, match="give one weight a point"):
+        cost(X, Y, 0.05, B)
+
+
+def test_the_advice_for_huge_integers_works():
+    x, y = np.array([2**60, 2**60 + 1]), np.array([2**60 + 3, 2**60 + 4])
+    with pytest.raises(ValueError, match="subtract an offset"):
+        rms_ot.wasserstein(x, y)
+    assert rms_ot.wasserstein(x - x.min(), y - x.min()) == 3
 
 
 def test_other_signs_of_transposed_clouds():
@@ -233,6 +254,7 @@ def test_unbalanced_weights_are_left_as_given():
         clean_problem(X, Y, -A, B, 0.0, balanced=False)
     with pytest.raises(ValueError, match='mass="all"'):
         rms_ot.solve(X, Y, 3 * A, B)
+    assert rms_ot.solve(X, Y, 3 * A, B, mass="all").moved == pytest.approx(1)
     with pytest.raises(ValueError, match=r"to the other$"):
         rms_ot.emd2_lazy(X, Y, 3 * A, B)
 

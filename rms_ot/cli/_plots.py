@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from PIL import Image
 
-from rms_ot._arrays import Floats
+from rms_ot._arrays import Floats, Ints
 from rms_ot._many import Cloud
 from rms_ot._result import Transport
 from rms_ot.cli._arguments import UsageError
@@ -37,20 +37,24 @@ def render(figure: Figure, path: str) -> bytes:
 
 
 def draw_moves(
-    clouds: Sequence[Cloud], result: Transport, axes: Sequence[str], kind: str
+    clouds: Sequence[Cloud], result: Transport, axes: Sequence[str], kind: str, is_partial: bool
 ) -> Figure:
     """Lines from where mass starts to where it ends; three coordinates are shown in pairs.
 
-    More than three are shown in the plane of their two principal components.
+    More than three are shown in the plane of their two principal components. Points that a partial
+    plan leaves out are crosses.
     """
     plan = result.plan
-    if plan.nnz == 0:
-        raise ValueError("no mass is moved, so --plot has nothing to draw")
     moves = np.arange(plan.nnz)
     if plan.nnz > _MOST_MOVES:
         shares = plan.data / plan.data.sum()
         moves = np.random.default_rng(0).choice(moves, _MOST_MOVES, p=shares)
     ends = np.stack([clouds[0].points[plan.row[moves]], clouds[1].points[plan.col[moves]]], axis=1)
+    sides = np.empty(0, int)
+    if is_partial:  # each point that is left out joins as a move of no length
+        left = [_left_out(*side) for side in zip(clouds, (plan.row, plan.col), strict=True)]
+        sides = np.repeat([0, 1], [len(points) for points in left])
+        ends = np.concatenate([ends, np.concatenate(left)[:, None].repeat(2, axis=1)])
     if ends.shape[2] > 3:
         ends, axes = _principal_plane(ends), _PRINCIPAL
     is_line = ends.shape[2] == 1
@@ -60,9 +64,12 @@ def draw_moves(
 
     figure = Figure(figsize=(2 + 4.5 * len(views), 6), layout="constrained")
     for panel, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
-        flat = ends[..., view]
+        flat, unmoved = np.split(ends[..., view], [len(moves)])
         panel.add_collection(LineCollection(list(flat), colors="0.6", linewidths=0.4, alpha=0.5))
         dots = [panel.scatter(*flat[:, side].T, s=7, linewidths=0, zorder=2) for side in (0, 1)]
+        for side in (0, 1):
+            crosses = unmoved[sides == side, side]
+            panel.scatter(*crosses.T, s=16, c=f"C{side}", marker="x", linewidths=0.8)
         panel.set_xlabel(_literal(axes[view[0]]))
         if is_line:
             panel.set_yticks([])
@@ -74,8 +81,16 @@ def draw_moves(
     names = [_literal(cloud.name) for cloud in clouds]
     figure.legend(dots, names, loc="outside lower center", ncols=2, markerscale=2.5)
     sampled = f" ({_MOST_MOVES:,} moves, drawn by mass)" if plan.nnz > _MOST_MOVES else ""
-    figure.suptitle(f"distance {result.distance:.6g}{sampled}")
+    key = "; crosses are left out" if len(sides) else ""
+    figure.suptitle(f"distance {result.distance:.6g}{sampled}{key}")
     return figure
+
+
+def _left_out(cloud: Cloud, moved: Ints) -> Floats:
+    """The points that have mass and move none of it, or as many as can be seen."""
+    is_left = np.full(len(cloud.points), True) if cloud.weights is None else cloud.weights > 0
+    is_left[moved] = False
+    return np.random.default_rng(0).permutation(cloud.points[is_left])[: _MOST_MOVES // 2]
 
 
 def draw_images(images: dict[str, Image.Image]) -> Figure:

@@ -19,7 +19,10 @@ class WeightError(AssertionError, ValueError):
 
 def given(weights: Any) -> Any:
     """The weights, or None for the empty sequence that also stands for uniform ones."""
-    return weights if weights is not None and len(weights) else None
+    try:
+        return weights if weights is not None and len(weights) else None
+    except TypeError:  # a single number, which validation refuses by name
+        return weights
 
 
 def pot_weights(check_marginals: bool, a: Any, b: Any, n: int, m: int) -> Weights:
@@ -52,11 +55,14 @@ def read_clouds(
     first = _table(library, x, names[0], a)
     second = first if y is x and b is a else _table(library, y, names[1], b)
     if len(first.shape) != 2 or len(second.shape) != 2 or first.shape[1] != second.shape[1]:
-        is_doubtful = looks_transposed(first.shape, second.shape)
+        advice = ""
+        if max(len(first.shape), len(second.shape)) > 2:
+            advice = "; pass one cloud at a time, or give a batch to rms_ot.torch.Wasserstein"
+        elif looks_transposed(first.shape, second.shape):
+            advice = f"; pass {transposing(x, y, names)}"
         raise ValueError(
             f"{names[0]} and {names[1]} must have shapes (n, d) and (m, d), one row a point, "
-            f"got {tuple(first.shape)} and {tuple(second.shape)}"
-            + (f"; pass {transposing(x, y, names)}" if is_doubtful else "")
+            f"got {tuple(first.shape)} and {tuple(second.shape)}{advice}"
         )
     warn_of_labels(x, y, a, b, names)
     if confirm and given(a) is None and given(b) is None:

@@ -53,7 +53,6 @@ def folder():
         ("points a.csv b.npy --penalty -1", 2, "at least 0"),
         ("points a.csv b.npy --mass 0.5 --penalty 1", 2, "not allowed with"),
         ("points a.csv b.npy --mass 0.5 --method quadtree --eps 0.1", 2, "moves all the mass"),
-        ("points a.csv b.npy --mass 0 --plot c.png", 1, "nothing to draw"),
         ("nearest a.csv", 2, "required"),
         ("nearest a.csv b.npy -k 2", 2, "only 1"),
         ("nearest a.csv b.npy -k -1", 2, "at least 1"),

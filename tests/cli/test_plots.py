@@ -5,6 +5,8 @@ import pytest
 from PIL import Image
 from scipy.spatial.distance import cdist
 
+import rms_ot
+from rms_ot._many import Cloud
 from rms_ot.cli import _plots, main
 from rms_ot.cli.commands import options
 
@@ -19,11 +21,21 @@ def test_many_coordinates_are_drawn_in_their_widest_plane():
     np.testing.assert_allclose(cdist(drawn, drawn), cdist(flat, flat), atol=1e-9)
 
 
+def test_points_that_are_left_out_are_crosses():
+    x, a = np.array([[0.0, 0], [9, 9], [5, 5]]), np.array([1.0, 1, 0])
+    y, b = np.array([[-7.0, 0], [0, 1]]), np.ones(2)
+    clouds, result = [Cloud(x, a, "x"), Cloud(y, b, "y")], rms_ot.solve(x, y, a, b, mass=1)
+    (panel,) = _plots.draw_moves(clouds, result, ["u", "v"], "points", is_partial=True).axes
+    drawn = [dots.get_offsets().tolist() for dots in panel.collections[1:]]
+    assert drawn == [[[0, 0]], [[0, 1]], [[9, 9]], [[-7, 0]]]
+
+
 @pytest.mark.parametrize(
     "line",
     [
         "points a.csv b.npy",
         "points a.csv b.npy --columns 1",
+        "points a.csv b.npy --mass 0",
         "colors a.png b.png",
         "spatial a.png b.png",
         "transfer a.png b.png -o out.jpg",

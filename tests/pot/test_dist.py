@@ -119,6 +119,21 @@ def test_a_dropped_power_warns(metric):
 
 
 @pytest.mark.filterwarnings("error")
+def test_the_advice_on_dropped_arguments_works():
+    x, y, w = np.array([[1.0, 0]]), np.array([[4.0, 4]]), np.array([1.0, 0])
+    assert rms_ot.dist(x, y, metric="minkowski", p=1) == 7
+    assert rms_ot.dist(x, y, "euclidean") ** 3 == 125
+    assert rms_ot.dist(x, y, metric="minkowski", w=w) == 3
+
+
+def test_the_advice_on_metrics_that_need_a_matrix_works():
+    with pytest.raises(ValueError, match=r"solve_sample\(lazy=False\) takes any"):
+        rms_ot.solve_sample(P, Q, metric="chebyshev", lazy=True)
+    found = rms_ot.solve_sample(P, Q, metric="chebyshev", lazy=False).value
+    assert found == pytest.approx(ot.emd2([], [], cdist(P, Q, "chebyshev")))
+
+
+@pytest.mark.filterwarnings("error")
 def test_a_power_that_agrees_with_the_metric():
     assert rms_ot.dist([[0, 0]], [[3, 4]], "cityblock", p=1) == 7
 

@@ -38,7 +38,8 @@ def execute(arguments: Namespace) -> str:
     if arguments.plot:
         from rms_ot.cli._plots import draw_moves, render
 
-        figure = draw_moves(clouds, result, axis_names(arguments, kind, inputs[0]), kind)
+        axes = axis_names(arguments, kind, inputs[0])
+        figure = draw_moves(clouds, result, axes, kind, is_partial(arguments))
         files[arguments.plot] = render(figure, arguments.plot)
     write_all(files)
     readings = [(each.cloud.name, each.reading) for each in inputs]

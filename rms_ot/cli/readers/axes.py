@@ -139,11 +139,12 @@ def _named_axes(table: Columns, columns: list[int]) -> list[int] | None:
     for axes in (*_ORDERED, ("x",)):
         if sorted(bare) == sorted(axes):
             return [columns[bare.index(axis)] for axis in axes]
-    if bare == ["u", "v", "w"]:
+    meant = sorted(axis_of(table.names[index]) for index in columns)
+    if bare == ["u", "v", "w"] or meant == ["b", "g", "r"]:
         return columns
     plane = _find_axes(table, columns, "x", "y", "z") or _find_axes(table, columns, "x", "y")
     globe = _find_axes(table, columns, "lat", "lon")
-    times = Counter(axis_of(table.names[index]) for index in columns)
+    times = Counter(meant)
     is_repeated = min(times["x"], times["y"]) > 1 or min(times["lat"], times["lon"]) > 1
     if (plane and globe) or (is_repeated and not plane and not globe):
         places = [i for i in columns if axis_of(table.names[i]) in ("x", "y", "lat", "lon")]

@@ -91,8 +91,8 @@ def _mass_columns(table: Columns, is_headed: bool) -> list[int]:
     is_numbered = [is_number(name) or bool(re.fullmatch(r"[VX]\d+", name)) for name in names]
 
     def labels_rows(index: int) -> bool:
-        if index in kinds:
-            return kinds[index] != "empty" or not names[index]
+        if index in kinds and (kinds[index] != "empty" or not names[index]):
+            return True
         is_corner = not is_numbered[index] and is_numbered[-1] and index == 0
         return any(names) and (is_label(names[index]) or is_corner)
 

@@ -14,7 +14,8 @@ def check_dimensions(files: Sequence[PointFile], paths: Sequence[str]) -> None:
     for file, path in zip(files, paths, strict=True):
         if len(file.axes) == len(first.axes):
             continue
-        shared = [name for name in first.axes if name.isidentifier() and name in file.axes]
+        others = {name.casefold() for name in file.axes}
+        shared = [name for name in first.axes if name.isidentifier() and name.casefold() in others]
         example = f" {','.join(shared)}" if 0 < len(set(shared)) == len(shared) else ""
         raise ValueError(
             f"{paths[0]} has {len(first.axes)} coordinates but {path} has {len(file.axes)}: "

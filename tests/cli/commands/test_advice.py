@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.sparse import load_npz
 
 from rms_ot.cli import main
 from tests.cli.conftest import COMPILING
@@ -107,6 +108,7 @@ def test_advice_on_grids(capsys, content, remedy, expected):
     ("first", "second", "options", "advice", "followed"),
     [
         ("u,v,t/0,0,9", "v,u/4,3", "", "--columns u,v", "--columns u,v"),
+        ("x,y/0,0", "X,Y,Z/3,4,9", "", "--columns x,y", "--columns x,y"),
         ("lat,lon/0,0", "x,y/3,4", "", "one --columns for each", "--columns lon,lat --columns x,y"),
         ("x,y,w/0,0,2", "3,4", "--weights w", "--weights for each", "--weights w --weights ''"),
     ],
@@ -139,3 +141,33 @@ def test_a_stray_among_images_is_named(refusal, record, command):
     assert "error: a.png is an image" in refusal(f"{command} a.csv a.png b.npy")
     Path("photo").write_bytes(Path("b.png").read_bytes())
     assert record(f"{command} a.png photo")["kind"] == "colors"
+
+
+def test_advice_on_files_that_look_transposed(capsys, distance):
+    np.save("wide.npy", np.zeros((2, 16)))
+    np.savetxt("wide.txt", np.ones((2, 16)))
+    assert main(["points", "wide.npy", "wide.txt"]) == 0
+    (warning,) = COMPILING.sub("", capsys.readouterr().err).splitlines()
+    assert "look transposed" in warning and warning.endswith("--columns 1-16")
+    assert distance("points wide.npy wide.txt --columns 1-16") == 4
+
+
+@pytest.mark.parametrize("other", ["a.png", "b.npy"])
+def test_advice_on_columns_for_a_grid_that_has_none(refusal, record, other):
+    Path("grid").write_text("7,1,2\n8,3,4\n")
+    line = f"spatial grid {other} --columns 2,3"
+    assert "give --columns '' for it" in refusal(line)
+    assert record(f"{line} --columns ''")["read"][0]["width"] == 2
+
+
+def test_advice_on_the_columns_of_a_mesh(refusal, distance):
+    Path("mesh").write_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n")
+    assert "give --columns x,y,z" in refusal("points mesh mesh --columns 1-3")
+    assert distance("points mesh mesh --columns x,y,z") == 0
+
+
+def test_advice_on_a_sparse_matrix(refusal, run, record):
+    run("points a.csv b.npy --plan plan.npz")
+    assert "save its toarray() as .npy" in refusal("spatial plan.npz b.npy")
+    np.save("plan.npy", load_npz("plan.npz").toarray())
+    assert record("spatial plan.npy b.npy")["read"][0]["width"] == 30

@@ -92,6 +92,7 @@ def test_a_warning_names_its_file(capsys):
         lambda path: pd.DataFrame(GRID).to_csv(path),
         lambda path: pd.DataFrame(GRID / 8).to_csv(path, sep=";", decimal=","),
         lambda path: pd.DataFrame(GRID, columns=[f"V{i}" for i in range(6)]).to_csv(path),
+        lambda path: pd.DataFrame(GRID, [""] * len(GRID)).to_csv(path, index_label="day"),
         lambda path: Image.fromarray(GRID.astype(np.float32)).save(path, "TIFF"),
     ],
 )

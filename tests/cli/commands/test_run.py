@@ -40,6 +40,7 @@ fail()
 SPAWNING = """
 import multiprocessing, sys
 from concurrent.futures import ProcessPoolExecutor
+sys.modules["geomloss"] = None  # POT would import it, and so torch
 
 def patches():
     import ot, rms_ot

@@ -205,7 +205,10 @@ def test_a_refused_shuffle_changes_nothing():
     matrix = rms_ot.dist(X, Y)
     with warnings.catch_warnings(action="ignore"), pytest.raises(TypeError, match="asarray"):
         np.random.default_rng(0).shuffle(matrix)
-    np.testing.assert_array_equal(matrix, rms_ot.dist(X, Y, lazy=False))
+    np.testing.assert_array_equal(matrix, plain := rms_ot.dist(X, Y, lazy=False))
+    for each in (matrix := np.asarray(matrix), plain):
+        np.random.default_rng(0).shuffle(each)
+    np.testing.assert_array_equal(matrix, plain)
 
 
 def test_the_cost_of_a_sparse_plan():

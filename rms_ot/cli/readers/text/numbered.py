@@ -24,11 +24,12 @@ def is_numbered_header(first: Row, below: list[Row], shape: Shape, is_grid: bool
         return False
     series = [rough_value(cells[index]) for index in numeric]
     rows = [[rough_value(r.cells[i]) for i in numeric if is_number(r.cells[i])] for r in below]
-    # Each cell that is no number, with the cells below it; a blank column does not count.
+    # Each cell that is no number, with those below it. A blank column counts only if a grid's.
     corners = [
-        (index, cell, [row.cells[index].strip() for row in below])
+        (index, cell, labels)
         for index, cell in enumerate(cells)
-        if index not in numeric and any(row.cells[index].strip() for row in below)
+        if index not in numeric
+        and (any(labels := [row.cells[index].strip() for row in below]) or (is_grid and cell))
     ]
 
     verdict: bool | None

@@ -12,6 +12,8 @@ from rms_ot._arrays import Floats
 
 def _pattern(mark: str, groupers: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<group>[{groupers} '’])\d{{3}}(?:(?P=group)\d{{3}})*"
+    if mark == ".":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # as India writes 12,34,567
     digits = rf"(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)"
     return re.compile(rf"[+-]?{digits}(?:[eEdD][+-]?\d+)?", re.ASCII)
 
