@@ -1,11 +1,8 @@
-"""Start-up time, the delay before Ctrl-C takes effect, and memory over many calls."""
+"""The delay before Ctrl-C takes effect, and memory over many calls."""
 
 import functools
 import os
 import signal
-import subprocess
-import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -15,18 +12,8 @@ import numpy as np
 
 import rms_ot
 from benchmarks.families import sample
-from benchmarks.measure import duration, in_fresh_process, print_header, print_row, timed
+from benchmarks.measure import duration, in_fresh_process, print_header, print_row
 from benchmarks.shapes import SHAPES
-
-
-def _first_solve(n: int, m: int, cache: str) -> float:
-    code = (
-        "import numpy, rms_ot; draw = numpy.random.default_rng(0).random;"
-        f"rms_ot.solve(draw(({n}, 2)), draw(({m}, 2)))"
-    )
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    command = [sys.executable, "-c", code]
-    return timed(lambda: subprocess.run(command, env=environment, check=True))[1]
 
 
 def _worst_interrupt(call: Callable[[], object], moments: tuple[float, ...]) -> float:
@@ -59,24 +46,17 @@ def _memory_in_a_loop() -> dict[int, float]:
 
 
 def run() -> None:
-    print_header("new process: import and one solve", "first run ever", "later runs")
-    for n, m in ((100, 100), (2000, 2000), (2000, 1500)):
-        with tempfile.TemporaryDirectory() as cache:
-            print_row(
-                [f"{n:,} against {m:,}", *(duration(_first_solve(n, m, cache)) for _ in "12")]
-            )
-
     print_header("Ctrl-C during", "longest wait")
     weighted, rng = SHAPES["random weights"], np.random.default_rng(0)
     cases = {
         "1,000,000 points, exact": (sample("gauss", 10**6), {}),
         "1,000,000 weighted points, exact": (weighted(rng, 10**6), {}),
         "1,000,000 points, p = 1": (sample("gauss", 10**6), {"p": 1}),
+        "1,000,000 points, half the mass": (sample("gauss", 10**6), {"mass": 0.5}),
         "10,000,000 points, eps = 0.01": (sample("gauss", 10**7), {"eps": 0.01}),
         "quadtree, 64,000 points": (sample("uniform", 64_000), {"eps": 0.5, "method": "quadtree"}),
     }
     for name, (arguments, options) in cases.items():
-        rms_ot.solve(*(sample("gauss", 3000) if options else weighted(rng, 3000)), **options)
         call = functools.partial(rms_ot.solve, *arguments, **options)
         print_row([name, duration(_worst_interrupt(call, (0.3, 1.5, 4.0, 9.0)))])
 
