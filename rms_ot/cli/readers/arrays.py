@@ -40,16 +40,16 @@ def parse_npz(data: bytes) -> dict[str, Array]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+            if not members:
+                raise zipfile.BadZipFile("its directory lists no array")
             sizes = [member.file_size for member in members]
             require_memory(sum(sizes) + max(sizes), "unpacking it", "Use a smaller file.")
-            arrays = {
-                member.filename.removesuffix(".npy"): parse_npy(archive.read(member))
-                for member in members
-            }
-    except (MemoryError, ValueError):
+            packed = {each.filename.removesuffix(".npy"): archive.read(each) for each in members}
+    except MemoryError:
         raise
     except Exception as error:  # zipfile fails in many ways, and so do its decompressors
         raise ValueError(f"the .npz file is truncated or damaged: {error}") from error
+    arrays = {key: parse_npy(packed.pop(key)) for key in list(packed)}
     if {"format", "shape", "data"} <= arrays.keys():
         raise ValueError("the file is a SciPy sparse matrix; save its toarray() as .npy")
     return arrays
@@ -126,7 +126,8 @@ def _from_blocks(blocks: list[Array], names: list[str], format: str) -> Columns:
     def values(chosen: list[int]) -> Floats:
         for index in chosen:
             if not is_real[index]:
-                kind = homes[index][0].dtype
+                block = homes[index][0]
+                kind = block.dtype if block.ndim == 2 else "arrays"
                 raise ValueError(f"{table.label(index)} holds {kind}, not real numbers")
         first = blocks[0]
         if first.dtype != float:

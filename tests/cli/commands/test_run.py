@@ -44,9 +44,10 @@ sys.modules["geomloss"] = None  # POT would import it, and so torch
 
 def patches():
     import ot, rms_ot
-    solver, dist = ot.lp._network_simplex.emd_c, ot.dist
+    home = getattr(ot.lp, "_network_simplex", ot.lp)  # it moved in POT 0.9.6
+    solver, dist = home.emd_c, ot.dist
     rms_ot.unpatch_pot()
-    return ot.lp._network_simplex.emd_c is not solver, ot.dist is not dist
+    return home.emd_c is not solver, ot.dist is not dist
 
 def is_loader_started():
     return "llvmlite" in sys.modules
