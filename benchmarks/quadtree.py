@@ -75,7 +75,7 @@ def uses(data: Path | None) -> None:
     """Photographs, cities and unequal sizes, through the public calls."""
     from skimage import data as photographs
 
-    options = {"method": "quadtree"}
+    options: dict[str, Any] = {"method": "quadtree"}
     cases: dict[str, tuple[Callable[..., Any], int, str]] = {}
     for name in ("coffee", "immunohistochemistry"):
         pair = photographs.astronaut(), getattr(photographs, name)()

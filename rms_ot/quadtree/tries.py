@@ -23,6 +23,7 @@ from rms_ot.quadtree.reduction.scaling import Step, heavy_arcs
 MAX_RETRIES = 6
 MAX_STEPS = 16
 _MOST_STALLS = 2
+_FINEST_SCALED = 1e-6  # about the least gap that further steps of capacity scaling can reach
 _MOST_HALVED = 128  # parcels for each point, beyond which capacity scaling is tried first
 _FIRST_STEP, _LATER_STEPS = 6, 64  # its parcels for each point
 _COUNTS = (
@@ -117,7 +118,8 @@ class Tries:
                 return solution
             unproved = solution.certificate.cost - solution.certificate.lower_bound
             stalls += unproved > 0.7 * least_unproved
-            if stalls > _MOST_STALLS or _LATER_STEPS * self._points > 2 * MAX_PARCELS:
+            is_too_large = _LATER_STEPS * self._points > 2 * MAX_PARCELS
+            if stalls > _MOST_STALLS or is_too_large or loosened < _FINEST_SCALED:
                 break
             # Where no mass was left over, it is the matching that must be made again.
             step = step.reopened(least=int(x.mass.max()) * 16**stalls // 256)

@@ -292,12 +292,11 @@ def test_unsuitable_input_names_the_default_method(arguments, eps, cause):
         solve(*arguments, eps=eps)
 
 
-@pytest.mark.parametrize("eps", [1e-17, 5e-324])
-def test_an_eps_beyond_the_limit_on_parcels_fails_after_small_tries(monkeypatch, eps):
+@pytest.mark.parametrize("eps", [1e-7, 5e-324])
+def test_an_eps_beyond_the_limit_on_parcels_fails_after_one_small_try(monkeypatch, eps):
     monkeypatch.setattr(tries, "MAX_PARCELS", 2**14)
-    monkeypatch.setattr(tries, "MAX_STEPS", 2)
     with pytest.raises(ValueError, match=r"at best, with \d{3} parcels.*more than.*multiscale"):
-        solve(P[:9], Q[:9], P[:9, 0] / P[:9, 0].sum(), eps=eps)
+        solve(P, Q, P[:, 0] / P[:, 0].sum(), eps=eps)
 
 
 def test_parcels_grow_until_the_proof_holds():

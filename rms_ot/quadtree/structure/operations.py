@@ -44,6 +44,7 @@ class Structure:
         self.free = int((matching.kind == FREE_B).sum())
         self.clock = 0  # how far the free vertices of B have risen in this round
         self._search = self._window_end = 0
+        self._tests = self._relaxations = 0  # the last window's tests, and the tally at its start
 
     def build(self, headroom: float) -> None:
         """Build: make the associated graphs of the Q-feasible matching, from the leaves up.
