@@ -32,6 +32,7 @@ _ORIENTATIONS = {
     7: (True, -1, -1),
     8: (True, -1, 1),
 }
+_TURNED = (5, 6, 7, 8)
 
 
 def decode_file(path: str | os.PathLike[str], name: str) -> Samples:
@@ -76,7 +77,9 @@ def _by_tifffile(tiff: Tiff, image: Image.Image | None, name: str) -> Samples | 
         tiff.warn_of_the_unread(samples.shape[2])
         samples = _masked(samples, find_no_data(tiff.colors(stored), tiff.no_data, name), name)
         samples = _masked(samples, tiff.masked_out(), name)
-    return _upright(samples, _orientation(image, name) if image else tiff.orientation)
+    if image and tiff.orientation == 1:  # Pillow also finds an orientation in XMP
+        return _upright(samples, _orientation(image, name))
+    return _upright(samples, tiff.orientation)
 
 
 def _by_pillow(
@@ -122,7 +125,8 @@ def _check_size(*sides: int) -> None:
 
 def _load(image: Any) -> None:
     """Pillow maps a TIFF that it knows by name, and then mistakes a turned one's width."""
-    if image.format != "TIFF" or not getattr(image, "tile", None):
+    is_turned = image.format == "TIFF" and image.tag_v2.get(ExifTags.Base.Orientation) in _TURNED
+    if not is_turned or not image.tile:
         image.load()
         return
     filename, image.filename = image.filename, ""
@@ -136,7 +140,7 @@ def _is_scrambled(image: Image.Image, tiff: Tiff) -> bool:
     """Whether the caller loaded the image, and met the fault that ``_load`` avoids."""
     was_mapped = getattr(image, "map", None) is not None and not getattr(image, "tile", None)
     is_unturned = image.size[::-1] == tiff.shape and image.width != image.height
-    return was_mapped and is_unturned and tiff.orientation in (5, 6, 7, 8)
+    return was_mapped and is_unturned and tiff.orientation in _TURNED
 
 
 @contextlib.contextmanager

@@ -1,11 +1,12 @@
 """TIFF through tifffile: the samples that Pillow misreads, and the tags that it ignores.
 
-Without the optional imagecodecs, tifffile lacks LZW, JPEG and some rarer codecs. Those files, and
-plain 8-bit ones, are left to Pillow.
+Without the optional imagecodecs, tifffile lacks LZW, JPEG and some rarer codecs. Those files, plain
+8-bit ones, and those whose layout tifffile would have to guess, are left to Pillow.
 """
 
 import contextlib
 import logging
+import math
 import re
 import threading
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from rms_ot.runtime.warn import warn_caller
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _ORIENTATION, _ICC_PROFILE, _GDAL_METADATA, NO_DATA_TAG = 274, 34675, 42112, 42113  # tags
+_BITS, _PHOTOMETRIC, _STRIP_BYTES, _TILE_BYTES = 258, 262, 279, 325
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB = 0, 1, 2  # photometric interpretations
 _ASSOCIATED, _UNASSOCIATED = 1, 2  # kinds of alpha
 _REDUCED, _MASK = 1, 4  # kinds of page
@@ -34,7 +36,7 @@ class Tiff:
         self._page = page = file.pages[frame].aspage()
         self.shape = (int(page.imagelength), int(page.imagewidth))
         self.pixel_bytes = int(page.samplesperpixel * min(np.max(page.bitspersample), 64)) // 8
-        self._is_cut = not self._is_whole(page)
+        self._is_damaged = not self._is_sound(page)
         self.orientation = page.tags.valueof(_ORIENTATION, 1)
         self.profile = page.tags.valueof(_ICC_PROFILE)
         self.no_data = page.tags.valueof(NO_DATA_TAG)
@@ -110,7 +112,7 @@ class Tiff:
     def refusal(self) -> ValueError:
         """The error for a page that neither library decodes."""
         page = self._page
-        if self._is_cut:
+        if self._is_damaged:
             return ValueError(f"{self._name} is truncated or damaged")
         model, codec = (getattr(tag, "name", tag) for tag in (page.photometric, page.compression))
         remedy = "save it as grey or RGB" + ", or try 'pip install imagecodecs'" * (codec != "NONE")
@@ -123,7 +125,7 @@ class Tiff:
     def _decode(self, index: int) -> Samples | None:
         try:
             page = self._file.pages[index].aspage()
-            if not self._is_whole(page) or (page.imagelength, page.imagewidth) != self.shape:
+            if not self._is_sound(page) or (page.imagelength, page.imagewidth) != self.shape:
                 return None
             # The axes are planes, depth, height, width and interleaved channels.
             samples = page.asarray(squeeze=False, maxworkers=1)[:, 0]
@@ -133,9 +135,21 @@ class Tiff:
         except Exception:  # a missing codec and a damaged file each fail in many ways
             return None
 
-    def _is_whole(self, page: Any) -> bool:
+    def _is_sound(self, page: Any) -> bool:
+        """Whether the page is whole, and its tags give one layout. Else tifffile would guess."""
+        tags, channels = page.tags, page.samplesperpixel
+        sizes = tags.valueof(_TILE_BYTES) or tags.valueof(_STRIP_BYTES)
         ends = [sum(piece) for piece in zip(page.dataoffsets, page.databytecounts, strict=False)]
-        return 0 < max(ends, default=0) <= self._file.filehandle.size
+        return (
+            0 < max(ends, default=0) <= self._file.filehandle.size
+            and _PHOTOMETRIC in tags
+            and (_BITS not in tags or tags[_BITS].count in (1, channels))
+            and channels >= (3 if page.photometric == _RGB else 1) + len(page.extrasamples)
+            and all(kind in (0, _ASSOCIATED, _UNASSOCIATED) for kind in page.extrasamples)
+            and page.planarconfig in (1, 2)
+            and isinstance(sizes, tuple)
+            and _pieces(page) == len(sizes) == len(page.dataoffsets)
+        )
 
     def _companions(self) -> list[tuple[int, Any]]:
         """The masks and reduced copies that follow the page."""
@@ -180,6 +194,14 @@ def open_tiff(file: IO[bytes] | None, name: str, frame: int = 0) -> Iterator[Tif
         except Exception:  # a damaged directory fails in many ways
             tiff = None
         yield tiff
+
+
+def _pieces(page: Any) -> int:
+    """How many strips or tiles the page's size calls for; 0 if its tags do not say."""
+    try:
+        return math.prod(page.chunked)
+    except (ArithmeticError, TypeError, ValueError):
+        return 0
 
 
 def _is_tiff(file: IO[bytes]) -> bool:
