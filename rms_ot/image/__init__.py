@@ -10,8 +10,7 @@ The public names are those in ``__all__``.
 from typing import Any
 
 from rms_ot._arrays import Floats
-from rms_ot._solve import solve
-from rms_ot.image._clouds import DEFAULT_EPS, color_cloud, pixel_cloud, read_both
+from rms_ot.image._clouds import DEFAULT_EPS, cloud_distance, color_cloud, pixel_cloud, read_both
 from rms_ot.image._picture import ImageLike, read, read_masked, shaped_like
 from rms_ot.image._pool import pool
 from rms_ot.image._spaces import check_space
@@ -82,9 +81,16 @@ def pooled_colors(images: Any, space: str = "lab", *, bits: int = 5) -> tuple[Fl
 def pixel_distribution(image: ImageLike) -> tuple[Floats, Floats]:
     """An image's brightness, or a density map's values, as mass on the pixel grid.
 
+    Args:
+        image: An image, whose mass is its luma (0.299 R + 0.587 G + 0.114 B) times its alpha; or
+            any non-negative 2D array; or the path of one, as .npy, .csv, .tsv or .txt.
+
     Returns:
         The ``(x, y)``, that is (column, row), of each pixel that is neither black nor transparent,
         row by row, and positive weights that total 1.
+
+    Raises:
+        ValueError: The image is all black, or has a value that is negative or not finite.
 
     Example:
         >>> pixel_distribution([[0, 30], [10, 0]])[1]
@@ -103,20 +109,20 @@ def color_distance(
 ) -> float:
     """The Wasserstein distance between two images' colours, in the units of ``space``.
 
-    Sizes may differ. ``space`` is as in ``color_distribution``; ``eps``, ``p``, ``metric`` and the
-    other options are those of ``rms_ot.solve``, so the default is W2.
+    Args:
+        first, second: Paths, Pillow images, arrays or tensors. Their sizes may differ.
+        space: As in ``color_distribution``.
+        eps: The relative error allowed in the cost. 0 asks for the exact optimum.
+        **options: The other options of ``rms_ot.solve``. The default is W2, and ``p=1`` gives W1.
 
     Example:
         >>> color_distance([[0.0]], [[0.5]], "rgb", p=1, metric="cityblock")
         1.5
     """
     check_space(space)
-    (x, a), (y, b) = read_both(
-        {"first": first, "second": second},
-        lambda picture: color_cloud(picture, space),
-        options.get("threads"),
-    )
-    return solve(x, y, a, b, eps=eps, **options).distance
+    images = {"first": first, "second": second}
+    clouds = read_both(images, lambda picture: color_cloud(picture, space), options.get("threads"))
+    return cloud_distance(*clouds, eps=eps, **options)
 
 
 def spatial_distance(
@@ -124,16 +130,18 @@ def spatial_distance(
 ) -> float:
     """The Wasserstein distance, in pixels, between two images' brightness or two density maps.
 
-    Each is scaled to a total of 1. Images of different sizes share their top left corner. ``eps``,
-    ``p``, ``metric`` and the other options are those of ``rms_ot.solve``, so the default is W2.
+    Args:
+        first, second: As for ``pixel_distribution``. Different sizes share their top left corner.
+        eps: The relative error allowed in the cost. 0 asks for the exact optimum.
+        **options: The other options of ``rms_ot.solve``. The default is W2, and ``p=1`` gives W1.
 
     Example:
         >>> spatial_distance([[7, 0, 0]], [[0, 0, 250]])
         2.0
     """
     images = {"first": first, "second": second}
-    (x, a), (y, b) = read_both(images, pixel_cloud, options.get("threads"), as_mass=True)
-    return solve(x, y, a, b, eps=eps, **options).distance
+    clouds = read_both(images, pixel_cloud, options.get("threads"), as_mass=True)
+    return cloud_distance(*clouds, eps=eps, **options)
 
 
 def color_map(

@@ -1,11 +1,12 @@
 """Pictures as weighted point clouds."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from rms_ot._arrays import Floats
+from rms_ot._solve import solve
 from rms_ot.image._memory import WORKING_BYTES, room_for_pixels
 from rms_ot.image._palette import merge_colors
 from rms_ot.image._picture import ImageLike, Picture, read
@@ -15,8 +16,11 @@ from rms_ot.runtime.limits import core_count
 from rms_ot.runtime.parallel import run_all
 
 Value = TypeVar("Value")
+Weighted = tuple[Floats, Floats]  # points, and weights that total 1
 
 DEFAULT_EPS = 0.01
+
+_SCALING_ERROR = 2.0**-46  # relative, in a weight that was scaled to its share of the total
 
 
 def read_both(
@@ -32,7 +36,25 @@ def read_both(
     return run_all(lambda name: convert(read(images[name], name, as_mass)), list(images), workers)
 
 
-def color_cloud(picture: Picture, space: str, bits: int | None = None) -> tuple[Floats, Floats]:
+def cloud_distance(first: Weighted, second: Weighted, **options: Any) -> float:
+    """The distance between two images' clouds, with the options of ``solve``."""
+    (x, a), (y, b) = first, first if is_rescaled(first, second) else second
+    return solve(x, y, a, b, **options).distance
+
+
+def is_rescaled(first: Weighted, second: Weighted) -> bool:
+    """Whether only the rounding of weights parts two clouds, as for one image at two depths.
+
+    Their distance is then 0, and not a speck of that rounding, which no bound could prove.
+    """
+    (x, a), (y, b) = first, second
+    if x.shape != y.shape or not np.isclose(a.max(), b.max(), _SCALING_ERROR, 0):
+        return False
+    i, j = (slice(None),) * 2 if np.array_equal(x, y) else (np.lexsort(x.T), np.lexsort(y.T))
+    return np.array_equal(x[i], y[j]) and np.allclose(a[i], b[j], _SCALING_ERROR, 0)
+
+
+def color_cloud(picture: Picture, space: str, bits: int | None = None) -> Weighted:
     """The distinct visible colours in ``space``, or coarse ones of ``bits``, and their weights."""
     if bits is not None:
         histogram = Histogram(bits)
@@ -42,7 +64,7 @@ def color_cloud(picture: Picture, space: str, bits: int | None = None) -> tuple[
     return to_space(colors, space), weights
 
 
-def pixel_cloud(picture: Picture) -> tuple[Floats, Floats]:
+def pixel_cloud(picture: Picture) -> Weighted:
     """The (column, row) of each pixel with some brightness, and its share of the brightness."""
     with room_for_pixels(picture.name, picture.colors.shape, WORKING_BYTES):
         mass = picture.brightness()

@@ -3,7 +3,7 @@
 import itertools
 import os
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -141,9 +141,10 @@ def _is_path(image: ImageLike) -> bool:
 
 def _members(images: Any) -> Iterator[tuple[ImageLike, str]]:
     """Each image of a set, with its name for messages."""
+    is_iterable = isinstance(images, Iterable) or hasattr(images, "__getitem__")  # torch's datasets
     if _is_path(images) or isinstance(images, Image.Image) or hasattr(images, "ndim"):
         yield from _unpacked(images, "images")
-    elif isinstance(images, Iterable) or hasattr(images, "__getitem__"):  # as torch's datasets do
+    elif is_iterable and not isinstance(images, Mapping):
         for index, item in enumerate(images):
             yield from _unpacked(item, f"images[{index}]")
     else:

@@ -52,8 +52,9 @@ class ColorMap:
                 blotches that a JPEG's blocks can become.
 
         Returns:
-            For an array or tensor, another with the same dtype, layout and device. For a path or
-            a Pillow image, an upright 8-bit sRGB Pillow image. Alpha is kept and grey becomes RGB.
+            For an array or tensor, another with the same dtype, layout, device and mask, without
+            gradients. For a path or a Pillow image, an upright 8-bit sRGB Pillow image. Alpha is
+            kept and grey becomes RGB.
 
         Example:
             >>> from rms_ot.image import color_map
@@ -114,6 +115,8 @@ def fit_map(
     # The plan's entries serve without SciPy, whose import adds a warning filter. A colour too
     # light for the solver to resolve has none, and so no say in the fit.
     rows, cols, mass = transport._entries
+    if not mass.any():
+        raise ValueError("no colour was moved, so there is no map to fit; raise mass or penalty")
     sent: Any = np.bincount(rows, mass, len(a))
     ends = y if space == "ab" else to_unit(targets)
     means: Any = np.column_stack([np.bincount(rows, mass * end[cols], len(a)) for end in ends.T])

@@ -178,3 +178,15 @@ def test_other_mistakes_are_named():
         color_distance(FIRST, SECOND, "hsv")
     with pytest.raises(TypeError, match="first must be a path"):
         color_distance(None, SECOND)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("channels", [1, 3, 4])
+@pytest.mark.parametrize("p", [1, 2])
+def test_an_image_at_another_depth_is_at_distance_zero(channels, p):
+    image = np.random.default_rng(0).integers(256, size=(12, 12, channels), dtype=np.uint8)
+    for other in (image / 255, image * np.uint16(257)):
+        assert spatial_distance(image, other, p=p) == color_distance(image, other, p=p) == 0
+    nudged = image / 255
+    nudged[0, 0] *= 1 - 1e-4
+    assert spatial_distance(image, nudged, p=p) > 0

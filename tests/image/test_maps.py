@@ -61,6 +61,12 @@ def test_a_bad_strength_is_refused(colors, strength):
         colors(OTHER, strength)
 
 
+@pytest.mark.parametrize("options", [{"mass": 0}, {"penalty": 1e-3}])
+def test_a_plan_that_moves_nothing_gives_no_map(options):
+    with pytest.raises(ValueError, match="no colour was moved"):
+        color_map([[0.0]], [[1.0]], **options)
+
+
 def test_colours_that_the_source_lacks_follow_the_trend():
     source = SOURCE // 4 + 90
     shift = color_map(source, source + np.uint8([20, 0, 10]), "rgb", eps=0)._lattice

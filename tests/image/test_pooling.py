@@ -127,8 +127,9 @@ def test_mistakes_are_named(tmp_path):
             pooled_colors(images)
     with pytest.raises(FileNotFoundError):
         pooled_colors(tmp_path / "missing")
-    with pytest.raises(TypeError, match="must be a folder"):
-        pooled_colors(None)
+    for images in (None, {"image": BATCH}):
+        with pytest.raises(TypeError, match="must be a folder"):
+            pooled_colors(images)
     for bits in (0, 9, 2.5, True):
         with pytest.raises(ValueError, match="bits must be"):
             color_distribution(BATCH[0], bits=bits)
