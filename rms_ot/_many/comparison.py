@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot._many.inputs import checked_count, checked_options
+from rms_ot._many.inputs import checked_count, checked_options, is_weighted
 from rms_ot._many.pairs import Options, as_distances, share_threads
 from rms_ot._solve import ROUNDING_GAP, solve
 from rms_ot._validate import clean_problem
@@ -121,6 +121,11 @@ class _Pool(NamedTuple):
 
     @classmethod
     def of(cls, x: ArrayLike, y: ArrayLike, options: Options, warn: bool = True) -> "_Pool":
+        if is_weighted(x) or is_weighted(y):
+            raise ValueError(
+                "compare shuffles single draws, so it takes no (points, weights) pair; give "
+                "the points alone, each as often as it was drawn"
+            )
         x, y, *_ = clean_problem(x, y, None, None, options["eps"], warn=warn)
         if min(len(x), len(y)) < 2:
             raise ValueError(

@@ -23,19 +23,20 @@ class Cloud(NamedTuple):
 
 def named_cloud(cloud: Any, name: str) -> Cloud:
     """Points, or a ``(points, weights)`` pair. The values are checked when they are solved."""
-    points, weights = cloud if _is_weighted(cloud) else (cloud, None)
+    points, weights = cloud if is_weighted(cloud) else (cloud, None)
     # Arrays pickle without a graph, a device or torch itself.
     return Cloud(detached(points), detached(weights), name)
 
 
 def named_clouds(clouds: Iterable[Any], argument: str) -> list[Cloud]:
     """Each cloud, named by its place in the argument."""
-    if isinstance(clouds, str | Mapping):
+    is_iterable = isinstance(clouds, Iterable) or hasattr(clouds, "__getitem__")
+    if isinstance(clouds, str | Mapping) or not is_iterable:
         raise TypeError(f"{argument} must be a sequence of clouds, not a {type(clouds).__name__}")
     return [named_cloud(cloud, f"{argument}[{index}]") for index, cloud in enumerate(clouds)]
 
 
-def _is_weighted(cloud: Any) -> bool:
+def is_weighted(cloud: Any) -> bool:
     """Whether this is ``(points, weights)``, as opposed to two points written as a sequence."""
     if not isinstance(cloud, tuple | list) or len(cloud) != 2:
         return False

@@ -89,3 +89,9 @@ def test_progress_counts_solves(capsys):
 def test_bad_input(x, options, kind, message):
     with pytest.raises(kind, match=message):
         compare(x, [2, 3], **options)
+
+
+def test_a_weighted_cloud_is_not_read_as_two_points():
+    x = np.arange(5.0), np.full(5, 0.2)
+    with pytest.raises(ValueError, match=r"takes no \(points, weights\) pair"):
+        compare(x, x)

@@ -204,6 +204,8 @@ def test_edges():
         pairwise(BROKEN[3:])
     with pytest.raises(TypeError, match="no option 'epsilon'"):
         pairwise(CLOUDS, epsilon=0.1)
+    with pytest.raises(TypeError, match="others must be a sequence of clouds"):
+        pairwise(CLOUDS, 3)
     with pytest.raises(TypeError, match="executor must be"):
         pairwise(CLOUDS, executor=ThreadPoolExecutor)
     with pytest.raises(ValueError, match=r"^p must"):

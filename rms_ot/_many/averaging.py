@@ -80,9 +80,7 @@ def barycenter(
     first = shapes.pop().points if given else None
     shapes, shares = [s for s, w in zip(shapes, shares, strict=True) if w], shares[shares > 0]
 
-    largest = max(zip(shapes, shares, strict=True), key=lambda pair: (len(pair[0].mass), pair[1]))[
-        0
-    ]
+    largest = shapes[max(range(len(shapes)), key=lambda k: (len(shapes[k].mass), shares[k]))]
     usual = len(largest.mass if first is None else first)
     size = usual if size is None else checked_count(size, "size")
     if first is not None and size != len(first):
