@@ -42,6 +42,8 @@ def load_exported(path: str | os.PathLike[str] | IO[bytes]) -> "torch.export.Exp
     """
     try:
         with zipfile.ZipFile(path) as archive:
+            if not any(name.endswith(".json") for name in archive.namelist()):
+                raise zipfile.BadZipFile("it has no graph; try torch.load or torch.jit.load")
             graphs = _upgraded_graphs(archive)
             source = _with_replaced(archive, graphs) if graphs else path
     except (zipfile.BadZipFile, json.JSONDecodeError) as error:

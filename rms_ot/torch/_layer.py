@@ -61,12 +61,28 @@ class Wasserstein(nn.Module):
         self.threads = threads if threads is None else int(threads)
 
     def forward(self, x: Batch, y: Batch, a: Batch | None = None, b: Batch | None = None) -> Tensor:
-        """Compare ``x``, (n, d) or (B, n, d), with ``y``, (m, d) or (B, m, d).
+        """Compare two clouds, or two batches of clouds item by item.
 
-        The weights ``a``, (n,) or (B, n), and ``b``, (m,) or (B, m), default to uniform with total
-        1. An argument without a batch axis is shared by the whole batch. A batch of clouds of
-        different sizes is a list of tensors, or a nested tensor. The result has the points' device
-        and dtype; under autocast it is at least float32.
+        An argument without a batch axis is shared by the whole batch. A batch of clouds of
+        different sizes is a list of tensors or a nested tensor, and so are its weights.
+
+        Args:
+            x: Points, of shape (n, d) or (B, n, d).
+            y: Points, of shape (m, d) or (B, m, d).
+            a: The weights of ``x``, (n,) or (B, n). By default uniform with total 1.
+            b: The weights of ``y``, (m,) or (B, m), with the same total.
+
+        Returns:
+            A scalar, or (B,) for a batch with ``reduction="none"``. It has the points' device and
+            dtype, or for integers the default float dtype. Under autocast it is at least float32.
+
+        Raises:
+            ValueError: For bad input. It names the batch item, the argument and the row.
+
+        Example:
+            >>> batch = [torch.zeros(2, 1), torch.ones(3, 1)]
+            >>> Wasserstein(reduction="none")(batch, torch.tensor([[4.0]]))
+            tensor([4., 3.])
         """
         tensors, is_batch = as_batch(x, y, a, b)
         options = Options(self.p, self.metric, self.eps, self.method, self.threads)
@@ -78,6 +94,7 @@ class Wasserstein(nn.Module):
         return _like_points(values, *tensors[:2])
 
     def extra_repr(self) -> str:
+        """The options, for ``repr``."""
         names = (*self._shown, "reduction", "differentiable", "threads")
         return ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
 

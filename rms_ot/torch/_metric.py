@@ -70,18 +70,49 @@ class WassersteinMetric(SampleStore):
             vars(self)["plot_lower_bound"] = None
 
     def update(self, samples: Any, real: bool) -> None:
-        """Keep a copy of (n, d) samples, or a batch's embeddings, as real or as generated ones."""
+        """Keep a detached copy of a batch, at the precision that it came in.
+
+        Args:
+            samples: A tensor of shape (n, d), or whatever ``feature`` takes.
+            real: Whether they are real samples, and not generated ones.
+
+        Raises:
+            ValueError: They are not finite, or have another shape. Nothing is then kept.
+
+        Example:
+            >>> metric = WassersteinMetric(feature=lambda images: images.mean(dim=(2, 3)))
+            >>> metric.update(torch.rand(16, 3, 32, 32), real=True)
+        """
         if self.feature is not None:
             samples = _embedded(self.feature, samples)
         _check(samples, "samples" if self.feature is None else "the output of feature")
-        self.keep(samples, real)
+        self._keep(samples, real)
 
     def forward(self, samples: Any, real: bool) -> None:
-        """The same as ``update``: a batch from one side has no distance of its own."""
+        """The same as ``update``: a batch from one side has no distance of its own.
+
+        Example:
+            >>> print(WassersteinMetric()(torch.rand(16, 2), real=True))
+            None
+        """
         self.update(samples, real)
 
     def compute(self) -> Tensor:
-        """The distance or the excess, as float64 if any sample was and otherwise as float32."""
+        """The distance or the excess, as float64 if any sample was and otherwise as float32.
+
+        Under ``torch.distributed``, every rank must call it, and each gets the value for the
+        samples of all ranks. Counts may differ, and a rank may have none.
+
+        Raises:
+            ValueError: A side has no samples, or for the excess, fewer than 2.
+
+        Example:
+            >>> metric = WassersteinMetric(p=1)
+            >>> metric.update(torch.tensor([[0.0], [1.0]]), real=True)
+            >>> metric.update(torch.tensor([[2.0], [5.0]]), real=False)
+            >>> metric.compute()
+            tensor(3.)
+        """
         real, fake = joined(self.real_samples, "cpu"), joined(self.fake_samples, "cpu")
         if not len(real) or not len(fake):
             raise ValueError(
@@ -100,7 +131,16 @@ class WassersteinMetric(SampleStore):
         return value.to(torch.float64 if self.precision == 64 else torch.float32).to(self.device)
 
     def plot(self, val: Tensor | Sequence[Tensor] | None = None, ax: Any = None) -> Any:
-        """Plot one value or a series, by default that of ``compute``. Gives the figure and axes."""
+        """Plot one value or a series, by default that of ``compute``. It needs the ``plot`` extra.
+
+        Returns:
+            Matplotlib's figure and axes.
+
+        Example:
+            >>> from matplotlib.figure import Figure
+            >>> scores, figure = list(torch.tensor([3.0, 1.0, 0.5])), Figure()
+            >>> _, axes = WassersteinMetric().plot(scores, figure.subplots())
+        """
         return self._plot(val, ax)
 
     def _apply(self, fn: Callable[..., Any], exclude_state: Any = "") -> nn.Module:

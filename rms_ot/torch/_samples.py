@@ -39,7 +39,7 @@ class SampleStore(Metric):
         """
         self.add_state("unshared", torch.tensor(torch.nan, dtype=torch.float32), "max")
 
-    def keep(self, samples: Tensor, real: bool) -> None:
+    def _keep(self, samples: Tensor, real: bool) -> None:
         """Add a copy of (n, d) samples to one side."""
         for earlier in (*self.real_samples[:1], *self.fake_samples[:1]):
             if earlier.shape[1] != samples.shape[1]:
@@ -56,7 +56,19 @@ class SampleStore(Metric):
             self.precision = torch.full_like(self.precision, 64)
 
     def reset(self) -> None:
-        """Forget the generated samples, and the real ones unless told to keep them."""
+        """Forget the generated samples, and the real ones unless ``reset_real_features`` is False.
+
+        Example:
+            >>> from rms_ot.torch import WassersteinMetric
+            >>> metric = WassersteinMetric(reset_real_features=False)
+            >>> metric.update(torch.zeros(4, 1), real=True)
+            >>> for value in (2.0, 1.0):
+            ...     metric.update(torch.full((4, 1), value), real=False)
+            ...     print(metric.compute())
+            ...     metric.reset()
+            tensor(2.)
+            tensor(1.)
+        """
         kept = [] if self.reset_real_features else self.real_samples
         self.real_samples, self.fake_samples = [], []
         super().reset()
@@ -64,7 +76,15 @@ class SampleStore(Metric):
         self._widen_for(kept)
 
     def persistent(self, mode: bool = False) -> None:
-        """Choose whether ``state_dict`` holds the samples."""
+        """Choose whether ``state_dict`` holds the samples.
+
+        Example:
+            >>> from rms_ot.torch import WassersteinMetric
+            >>> metric = WassersteinMetric()
+            >>> metric.persistent(True)
+            >>> list(metric.state_dict())
+            ['real_samples', 'fake_samples', 'precision', 'format_version']
+        """
         super().persistent(mode)
         self._persistent["unshared"] = False
 
@@ -75,7 +95,7 @@ class SampleStore(Metric):
         should_sync: bool = True,
         distributed_available: Callable[..., Any] | None = None,
     ) -> None:
-        """Gather the samples of all ranks, whatever their counts and dtypes."""
+        """Gather all ranks' samples, whatever their counts and dtypes. ``compute`` calls it."""
         is_available = distributed_available or self.distributed_available_fn
         if self._is_synced or not (should_sync and is_available()):
             super().sync(dist_sync_fn, process_group, should_sync, distributed_available)
@@ -102,7 +122,7 @@ class SampleStore(Metric):
         """The work of ``merge_state``."""
         sides = {name: _copies(incoming_state[name]) for name in _SIDES if name in incoming_state}
         super()._reduce_states({**incoming_state, **sides, "unshared": self.unshared})
-        self._computed = None
+        self._count_as_update()
 
     def _load_from_state_dict(self, state_dict: dict, prefix: str, *rest: Any, **more: Any) -> None:
         if state_dict.get(prefix + "format_version", 0) > _FORMAT_VERSION:
@@ -112,7 +132,13 @@ class SampleStore(Metric):
             setattr(self, name, _copies(getattr(self, name)))
         for name in ("precision", "format_version"):
             setattr(self, name, getattr(self, name).to(self.device, torch.int64, copy=True))
+        self._count_as_update()
+
+    def _count_as_update(self) -> None:
+        """Otherwise ``compute`` gives its last value again, or warns that it has seen nothing."""
         self._computed = None
+        if self.real_samples or self.fake_samples:
+            self._update_count = max(1, self._update_count)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Also takes a metric that version 0.1 pickled."""

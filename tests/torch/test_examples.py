@@ -16,14 +16,15 @@ def run(tmp_path, pytestconfig, monkeypatch, capsys):
     def run(name, *options):
         picture = tmp_path / "picture.png"
         monkeypatch.setattr(sys, "argv", [name, *options, "--output", str(picture)])
-        monkeypatch.setattr("torch.set_num_threads", lambda _: None)
         names = runpy.run_path(str(pytestconfig.rootpath / "examples" / name), run_name="__main__")
         with Image.open(picture) as image:
             assert image.format == "PNG"
         lines = capsys.readouterr().out.splitlines()[1:-1]
         return names, [list(map(float, re.findall(r"-?\d+\.\d+", line))) for line in lines]
 
-    return run
+    threads = torch.get_num_threads()
+    yield run
+    torch.set_num_threads(threads)
 
 
 def test_the_wgan_learns(run):

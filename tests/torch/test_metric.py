@@ -1,4 +1,5 @@
 import copy
+import doctest
 import json
 import os
 import subprocess
@@ -217,6 +218,7 @@ def test_a_move_takes_the_samples_and_the_feature_along():
 
 
 @pytest.mark.filterwarnings("ignore:The ``compute`` method")
+@pytest.mark.filterwarnings("error")
 def test_a_loaded_or_merged_state_is_copied():
     state, first, second = version_1_state(), Wasserstein2Metric(), Wasserstein2Metric()
     for metric in (first, second):
@@ -277,3 +279,8 @@ def test_transposed_samples_get_advice_that_works():
     confirmed = filled(REAL.T, FAKE.T, feature=torch.nn.Identity())
     assert confirmed.compute().item() == reference(REAL.T, FAKE.T)
     assert filled(points(26, 9), points(3, 9)).compute() > 0
+
+
+def test_the_examples_of_inherited_methods():
+    failed, tried = doctest.testmod(sys.modules[WassersteinMetric.reset.__module__])
+    assert tried and not failed

@@ -4,7 +4,7 @@ import pytest
 import torch
 from torch.fx.experimental.proxy_tensor import make_fx
 
-from rms_ot.torch import Wasserstein, Wasserstein2
+from rms_ot.torch import Wasserstein, Wasserstein2, load_exported
 from tests.torch.support import A, X, Y, points
 
 
@@ -94,3 +94,9 @@ def test_an_exported_layer_takes_equal_and_unequal_sizes(traced_at, options):
 @pytest.mark.skipif(not hasattr(torch.Tag, "cudagraph_unsafe"), reason="older torch")
 def test_cuda_graphs_are_told_to_leave_the_operator_out():
     assert torch.Tag.cudagraph_unsafe in torch.ops.rms_ot.transport.default.tags
+
+
+def test_a_checkpoint_is_told_from_an_exported_model(tmp_path):
+    torch.save({"x": X}, tmp_path / "model.pt")
+    with pytest.raises(ValueError, match=r"no graph; try torch\.load"):
+        load_exported(tmp_path / "model.pt")
