@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
-from scipy.stats import chisquare
+from scipy.stats import chisquare, kstest
 from skimage import data
 
 import rms_ot
@@ -84,7 +84,9 @@ def comparing() -> None:
         print_row([family, duration(seconds), against_p(seconds)])
     p_values = [rms_ot.compare(*sample("ring", 50, k), seed=k).p_value for k in range(200)]
     counts = np.histogram(p_values, np.linspace(0.005, 1.005, 11))[0]
-    print(f"\n200 p-values by tenths: {counts}; uniform with p = {chisquare(counts).pvalue:.2f}")
+    tests = chisquare(counts), kstest(p_values, "uniform")
+    print_header("200 p-values, by tenths", "at most 0.05", "chi-squared p", "Kolmogorov p")
+    print_row([counts, sum(p <= 0.05 for p in p_values), *(f"{t.pvalue:.2f}" for t in tests)])
 
 
 def crops(count: int) -> list[Palette]:

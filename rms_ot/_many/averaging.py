@@ -132,7 +132,7 @@ def _descend(
         for _ in range(steps):
             if not any(share_threads(improve, range(len(shapes)), quietly, "cloud")):
                 break
-            points = sum(share * pulls[k].targets for k, share in enumerate(shares))
+            points = np.sum([share * pulls[k].targets for k, share in enumerate(shares)], axis=0)
             count()
     return points
 
@@ -179,7 +179,7 @@ def _read(clouds: list[Cloud], eps: float) -> list[_Shape]:
     return shapes
 
 
-def _checked_options(given: Options) -> Options:
+def _checked_options(given: Options) -> dict[str, Any]:
     options = checked_options("barycenter", given)
     is_squared = (options["p"], options["metric"]) == SQUARED
     if not is_squared or options["method"] != "multiscale" or is_partial(options):

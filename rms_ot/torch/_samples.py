@@ -113,9 +113,10 @@ class SampleStore(Metric):
         super()._apply(fn, exclude_state=tuple(self._defaults))
         if self.device != device:
             for name, state in self.metric_state.items():
-                is_list = isinstance(state, list)
-                moved = [part.to(self.device) for part in (state if is_list else [state])]
-                setattr(self, name, moved if is_list else moved[0])
+                if isinstance(state, list):
+                    setattr(self, name, [part.to(self.device) for part in state])
+                else:
+                    setattr(self, name, state.to(self.device))
         return self
 
     def _reduce_states(self, incoming_state: dict[str, Any]) -> None:

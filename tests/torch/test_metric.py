@@ -217,7 +217,6 @@ def test_a_move_takes_the_samples_and_the_feature_along():
     assert all(tensor.is_meta for tensor in tensors)
 
 
-@pytest.mark.filterwarnings("ignore:The ``compute`` method")
 @pytest.mark.filterwarnings("error")
 def test_a_loaded_or_merged_state_is_copied():
     state, first, second = version_1_state(), Wasserstein2Metric(), Wasserstein2Metric()
