@@ -20,10 +20,11 @@ from rms_ot.costs.sweep import SweptCosts
 from rms_ot.flow.arcs import Pairs
 from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of, product
 from rms_ot.runtime.limits import memory_size
-from rms_ot.runtime.simd import padded
+from rms_ot.runtime.simd import WIDTH, padded
 
 _ENTRIES_PER_BLOCK = 1 << 18
 _PRODUCTS_PER_BLOCK = 1 << 32
+_FEWEST_TRIED, _TRIED_ROWS = 1 << 19, 16  # pairs, and the rows that try a precision
 _MOST_KEPT_BYTES = 1 << 30
 _FEWEST_KEPT_COORDINATES = 24  # with fewer, a block is computed as quickly as it is read
 
@@ -54,11 +55,16 @@ class ScannedCosts(SweptCosts):
     def table(self) -> Floats:
         return cost_table(self._x, self._panels, self._law)
 
+    def least_by_row(self, v: Floats, slack: float) -> Floats:
+        self._try_precision(v, 1)
+        return super().least_by_row(v, slack)
+
     def least_by_column(self, u: Floats, slack: float) -> Floats:
         return ScannedCosts(self._y, self._x, self._ground, self._workshop).least_by_row(u, slack)
 
     def candidates(self, v: Floats, tolerance: float) -> tuple[Floats, Floats, list[Pairs]]:
         """Pricing follows, so from here on the blocks are worth keeping."""
+        self._try_precision(v, WIDTH)
         shape = (len(self._x), len(self._y) if self._exact else padded(len(self._y)))
         size = shape[0] * shape[1] * self._dtype.itemsize
         is_small = size <= min(_MOST_KEPT_BYTES, memory_size() / 16)
@@ -102,6 +108,13 @@ class ScannedCosts(SweptCosts):
         scale = min(self._factors.unit, 1e300 ** (1 / self._law.p)) ** self._law.p
         doubt = 0.0 if self._law.exponent == 1.0 else 1024 * float(np.finfo(self._dtype).eps)
         return Clip(scale * (1.0 - doubt - self.rounding), np.inf)
+
+    def _try_precision(self, v: Floats, wanted: int) -> None:
+        """Sweep a few rows first, as a whole sweep in too low a precision is very slow."""
+        n, m = self.shape
+        if self._dtype == np.float32 and self._kept is None and n * m > _FEWEST_TRIED:
+            rows = np.arange(0, n, 1 + n // _TRIED_ROWS, dtype=np.int32)
+            self._sweep(rows, np.full(n, -np.inf), v, -np.inf, self._rankings(wanted))
 
     def _take_note(self, challenges: int, rows: int) -> None:
         """Turn to double precision if single lets too many entries through."""

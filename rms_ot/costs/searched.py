@@ -8,7 +8,6 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Ground, Workshop
 from rms_ot.flow.arcs import NOISE, Pairs
 from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of, tree_law
-from rms_ot.geometry.minorants import fit
 from rms_ot.geometry.search import ALL, NO_LIMIT, Questions, best_points, least_values
 from rms_ot.geometry.tree import Tree, build
 from rms_ot.runtime.jit import kernel
@@ -89,9 +88,7 @@ class SearchedCosts:
         self, tree: Tree, potential: Floats | None, questions: Questions, least: Floats
     ) -> list[tuple[Ints, Ints]]:
         self._counts["searches"] += len(questions.asked) or len(questions.queries)
-        if potential is not None:
-            fit(tree, potential, self._law, self._threads)
-        return best_points(tree, self._law, questions, least, self._threads)
+        return best_points(tree, self._law, potential, questions, least, self._threads)
 
 
 @kernel

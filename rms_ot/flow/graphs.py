@@ -6,34 +6,36 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot.flow.arcs import Graph, Pairs, arcs_of
-from rms_ot.runtime.jit import inline_step, kernel
+from rms_ot.runtime.jit import inline_step, kernel, step
 from rms_ot.runtime.parallel import checkpoint
 
 _BUNDLE = 4  # parts that one kernel call takes
 _NO_ARCS = Pairs(np.empty(0, np.int32), np.empty(0, np.int32))
-_Bundle = tuple[Ints, ...]
+_Bundle = tuple[Pairs, ...]
 
 
 def graph_of(
     parts: list[Pairs], shape: tuple[int, int], cost_of: Callable[[Ints, Ints], Floats]
 ) -> Graph:
     """The graph of all the arcs in ``parts``, which is emptied to free its memory."""
+    total = sum([len(part.rows) for part in parts])
+    starts, seen_by = np.zeros(shape[0] + 2, np.int32), np.zeros(shape[1], np.int32)
+    rows, cols = np.empty(total, np.int32), np.empty(total, np.int32)  # unwritten pages are free
     parts += [_NO_ARCS] * (-len(parts) % _BUNDLE)
-    bundles = [_bundled(parts[k : k + _BUNDLE]) for k in range(0, len(parts), _BUNDLE)]
+    bundles = [tuple(parts[k : k + _BUNDLE]) for k in range(0, len(parts), _BUNDLE)]
     parts.clear()
-    starts, total = np.zeros(shape[0] + 2, np.int32), 0
+    for bundle in bundles[1:]:
+        checkpoint()
+        _count_rows(bundle, starts)
+    count = 0
     for place in range(len(bundles)):
         checkpoint()
-        total += _count_rows(bundles[place][0], starts, place == len(bundles) - 1)
-    cols = np.empty(total, np.int32)
-    while bundles:
-        checkpoint()
-        _deal(*bundles.pop(), starts, cols)
-    rows = np.empty(total, np.int32)  # only the pages that are written take memory
-    count = _drop_repeats(starts, rows, cols, np.zeros(shape[1], np.int32))
-    for column in (rows, cols):
-        column.resize(count, refcheck=False)
-    return Graph(starts[:-1], rows, cols, np.require(cost_of(rows, cols), requirements="O"))
+        is_last = len(bundles) == 1
+        count = _deal(bundles.pop(0), place == 0, is_last, starts, Pairs(rows, cols), seen_by)
+    rows.resize(count, refcheck=False)
+    cols.resize(count, refcheck=False)
+    cost = cost_of(rows, cols)
+    return Graph(starts[:-1], rows, cols, cost if cost.flags.owndata else cost.copy())
 
 
 def extend(graph: Graph, extra: Graph, sinks: int) -> None:
@@ -47,36 +49,35 @@ def extend(graph: Graph, extra: Graph, sinks: int) -> None:
     _insert(graph, extra, added)
 
 
-def _bundled(parts: list[Pairs]) -> tuple[_Bundle, _Bundle]:
-    rows, cols = zip(*parts, strict=True)
-    return rows, cols
-
-
 @kernel
-def _count_rows(bundle: _Bundle, starts: Ints, is_last: bool) -> int:
-    """Count each row's arcs two places on. After the last bundle, sum the counts."""
-    total = 0
-    for rows in bundle:
-        total += len(rows)
-        for row in rows:
+def _count_rows(bundle: _Bundle, starts: Ints) -> None:
+    """Count each row's arcs, two places on."""
+    for part in bundle:
+        for row in part.rows:
             starts[np.uint64(row + 2)] += 1
-    for row in range(2, len(starts) if is_last else 0):
-        starts[row] += starts[row - 1]
-    return total
 
 
 @kernel
-def _deal(rows: _Bundle, cols: _Bundle, starts: Ints, dealt: Ints) -> None:
-    """Write each column at its row's cursor, which is one place on, and advance the cursor."""
-    for part in range(len(rows)):
-        own_rows, own_cols = rows[part], cols[part]
-        for arc in range(len(own_rows)):
-            cursor = np.uint64(own_rows[arc] + 1)
-            dealt[np.uint64(starts[cursor])] = own_cols[arc]
+def _deal(
+    bundle: _Bundle, is_first: bool, is_last: bool, starts: Ints, arcs: Pairs, seen_by: Ints
+) -> int:
+    """Write each column at its row's cursor, which is one place on, and advance the cursor.
+
+    The first bundle also ends the counting. After the last, returns the number of distinct arcs.
+    """
+    if is_first:
+        _count_rows(bundle, starts)
+        for row in range(2, len(starts)):
+            starts[row] += starts[row - 1]
+    for rows, cols in bundle:
+        for arc in range(len(rows)):
+            cursor = np.uint64(rows[arc] + 1)
+            arcs.cols[np.uint64(starts[cursor])] = cols[arc]
             starts[cursor] += 1
+    return _drop_repeats(starts, arcs.rows, arcs.cols, seen_by) if is_last else 0
 
 
-@kernel
+@step
 def _drop_repeats(starts: Ints, rows: Ints, cols: Ints, seen_by: Ints) -> int:
     """Keep each row's distinct columns, in place, and move ``starts`` to match."""
     count = low = 0

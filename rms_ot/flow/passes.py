@@ -15,5 +15,7 @@ def lay_passes(
 ) -> list[tuple[int, Ints]]:
     """An order for each size of run that leaves at least two runs."""
     sizes = [size for size in sizes if 3 * size <= 2 * rows]
+    if not sizes:
+        return []
     laid = run_all(orders, range(min(len(sizes), _TURNS)), threads)
     return [(size, laid[turn % _TURNS]) for turn, size in enumerate(sizes)]

@@ -28,6 +28,8 @@ from rms_ot.runtime.powers import power
 from rms_ot.runtime.simd import Lanes, greater, lesser, load, magnitude, root, spread, where_below
 from rms_ot.runtime.sums import ROUNDING
 
+_TINY = 2.0**-1022
+
 
 @inline_step
 def leaf_measures(tree: Tree, law: Law | None, queries: Floats, query: int, leaf: int) -> Lanes:
@@ -54,6 +56,8 @@ def values_of(law: Law | None, measures: Lanes, potentials: Lanes) -> tuple[Lane
 def _raised(values: Lanes, exponent: float) -> Lanes:
     if exponent == 0.5:
         return root(values)
+    if exponent in (1.5, 2.0):  # lowered in case an underflow rounds up
+        return greater(values * (root(values) if exponent == 1.5 else values) - _TINY, 0.0)
     return values if exponent == 1.0 else power(values, exponent)
 
 

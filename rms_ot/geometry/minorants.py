@@ -8,6 +8,7 @@ minorant is a plane. ``bounds`` turns either into a bound for a query.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,23 +22,52 @@ from rms_ot.geometry.tree import (
     LOW,
     SLOPE,
     Tree,
-    for_nodes,
     in_frame,
+    layout,
     leaf_row,
     offset_of,
     slot,
 )
 from rms_ot.runtime.jit import inline_step, kernel, signed, step
+from rms_ot.runtime.parallel import run_all
 from rms_ot.runtime.simd import WIDTH, Lanes, least, lesser, load, spread, store, total
 from rms_ot.runtime.sums import ROUNDING
+
+_MOST_AT_ONCE = 4096  # points
+
+
+class Fitting(NamedTuple):
+    """What is left to do before a tree can be searched under a new potential."""
+
+    potential: Floats  # as a column; empty if the leaves have it already
+    nodes: Ints  # a batch
+    scratch: Floats
+
+
+FITTED = Fitting(np.empty((0, 1)), np.empty((0, 3), np.int32), np.empty((1, 1, 1)))
 
 
 def fit(tree: Tree, potential: Floats, law: Law | None, threads: int = 1) -> None:
     """Give the points a potential, and fit every node's minorant to it."""
     pack(potential.reshape(-1, 1), tree.leaves, len(tree.axes))
+
+    def fit_batch(nodes: Ints) -> None:
+        finish_fitting(tree, law, Fitting(FITTED.potential, nodes, _scratch(tree)))
+
+    run_all(fit_batch, layout(len(tree.leaves))[1], threads)
+
+
+def whole_fitting(tree: Tree, potential: Floats) -> Fitting | None:
+    """All that ``fit`` does, for another kernel to begin with; None if the tree is too large."""
+    batches = layout(len(tree.leaves))[1] if tree.size <= _MOST_AT_ONCE else []
+    if len(batches) != 1:
+        return None
+    return Fitting(potential.reshape(-1, 1), batches[0], _scratch(tree))
+
+
+def _scratch(tree: Tree) -> Floats:
     size = 2 * len(tree.axes) + 2
-    scratch = (size + 1, size, WIDTH)
-    for_nodes(tree, lambda nodes: _fit_nodes(tree, law, nodes, np.empty(scratch)), threads)
+    return np.empty((size + 1, size, WIDTH))
 
 
 @inline_step
@@ -55,8 +85,11 @@ def _lift(tree: Tree, law: Law | None, node: int, leaf: int) -> Lanes:
 
 
 @kernel
-def _fit_nodes(tree: Tree, law: Law | None, nodes: Ints, scratch: Floats) -> None:
+def finish_fitting(tree: Tree, law: Law | None, fitting: Fitting) -> None:
     """Fit the minorants of a batch of nodes. Any finite slopes and curves would be valid."""
+    potential, nodes, scratch = fitting
+    if len(potential):
+        pack(potential, tree.leaves, len(tree.axes))
     groups, terms = tree.groups, 1 + len(tree.axes) + _curved_axes(tree, law)
     equations = scratch[:, :, 0]
     for index in range(len(nodes)):

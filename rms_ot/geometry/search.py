@@ -13,7 +13,7 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot.geometry.bounds import group_bounds, leaf_measures, values_of
 from rms_ot.geometry.ground import Law, measure_of
 from rms_ot.geometry.kdorder import kd_order
-from rms_ot.geometry.minorants import fit
+from rms_ot.geometry.minorants import FITTED, Fitting, finish_fitting, fit, whole_fitting
 from rms_ot.geometry.ranking import rank
 from rms_ot.geometry.tree import Tree, build, leaf_row
 from rms_ot.runtime.jit import inline_step, kernel, signed
@@ -33,6 +33,7 @@ from rms_ot.runtime.simd import (
 )
 
 _STACK = 12 * WIDTH  # eight siblings for each tier of a tree over 2**31 points
+_FEWEST_SHARED, _MOST_SLICES = 1100, 16  # queries that are worth a second thread
 _PAIRS_PER_SLICE = 1 << 33  # keeps a slice short even if few nodes can be skipped
 
 
@@ -70,32 +71,41 @@ def least_values(
     tree: Tree, law: Law | None, potential: Floats, queries: Floats, slack: float, threads: int
 ) -> Floats:
     """The c-transform over a tree, or up to ``slack`` less."""
-    fit(tree, potential, law, threads)
     values = np.empty(len(queries))
-    best_points(tree, law, Questions(queries, ALL, NO_LIMIT, 1, slack), values, threads)
+    best_points(tree, law, potential, Questions(queries, ALL, NO_LIMIT, 1, slack), values, threads)
     return values
 
 
 def best_points(
-    tree: Tree, law: Law | None, questions: Questions, least: Floats, threads: int
+    tree: Tree,
+    law: Law | None,
+    potential: Floats | None,
+    questions: Questions,
+    least: Floats,
+    threads: int,
 ) -> list[tuple[Ints, Ints]]:
     """Lists of queries and of the points found for them, each query's best first.
 
-    ``least`` gets each asked query's lowest value or else its limit, less the slack.
+    ``least`` gets each asked query's lowest value or else its limit, less the slack. Without a
+    ``potential``, the tree keeps its last.
     """
-    size = len(questions.asked) or len(questions.queries)
-    # Ties depend on where slices start, so that must not depend on the number of threads.
-    stride = min(max(1024, size // 16), 128 + _PAIRS_PER_SLICE // tree.size)
+    size, wanted = len(questions.asked) or len(questions.queries), questions.wanted
+    room = np.empty(2 * size * wanted, np.int32)  # small arrays would stay resident
 
-    room = np.empty(2 * size * questions.wanted, np.int32)  # small arrays would stay resident
-
-    def search(start: int) -> tuple[Ints, Ints]:
+    def search(start: int, fitting: Fitting = FITTED) -> tuple[Ints, Ints]:
         stop = min(start + stride, size)
-        found = room.reshape(size, -1)[start:stop].reshape(2, -1)
+        found = room[2 * wanted * start : 2 * wanted * stop].reshape(2, -1)
         stack = (np.empty(_STACK, np.int32), np.empty(_STACK))
-        count = _search(tree, law, questions, least, found, stack, start, stop)
+        count = _search(tree, law, fitting, questions, least, found, stack, start, stop)
         return found[0, :count], found[1, :count]
 
+    # Ties depend on where slices start, so that must not depend on the number of threads.
+    slices = min(2 * (size // _FEWEST_SHARED), _MOST_SLICES) or 1
+    stride = min(-(-size // slices) or 1, 128 + _PAIRS_PER_SLICE // tree.size)
+    if potential is not None:
+        if stride == size and (fitting := whole_fitting(tree, potential)):
+            return [search(0, fitting)]
+        fit(tree, potential, law, threads)
     return run_all(search, range(0, size, stride), threads)
 
 
@@ -103,6 +113,7 @@ def best_points(
 def _search(
     tree: Tree,
     law: Law | None,
+    fitting: Fitting,
     questions: Questions,
     lowest: Floats,
     found: Ints,
@@ -115,6 +126,7 @@ def _search(
     The answer to the previous query, which is near, gives each search a good limit to start from.
     """
     (queries, asked, limit, count, slack), (waiting, waiting_bound) = questions, stack
+    finish_fitting(tree, law, fitting)
     listed = previous = 0
     for turn in range(start, stop):
         query: Any = np.uint64(asked[turn] if len(asked) else turn)

@@ -10,7 +10,6 @@ the top. Node ``8 * g + lane`` has its children in group ``child[8 * g + lane]``
 
 import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +35,8 @@ from rms_ot.runtime.simd import (
 # at which they touch.
 CENTRE, LOW, HIGH, SLOPE, CURVE, FOCUS, DIRECTION = range(7)
 _THIN = 0.99  # the squared correlation from which even an upright frame turns to fit
-_LEAVES_PER_BATCH = 1 << 13  # passed over in one kernel call
+_LEAVES_PER_BATCH = 1 << 11  # passed over in one kernel call, or a 32nd of a larger tree's
+_MOST_REMEMBERED = 1 << 13  # leaves
 
 
 class Tree(NamedTuple):
@@ -66,7 +66,7 @@ def build(points: Floats, is_upright: bool = False, threads: int = 1) -> Tree:
     """Build the tree of points that are in order. Upright frames mostly keep the axes."""
     count, dimension = points.shape
     leaf_count = -(-count // WIDTH)
-    child, _ = _layout(leaf_count)
+    child, batches = layout(leaf_count)
     fields = 1 + dimension * (DIRECTION + dimension)
     groups = np.zeros((len(child) // WIDTH, fields, WIDTH))
     groups[:, 0] = np.inf  # unused lanes are never entered
@@ -74,21 +74,21 @@ def build(points: Floats, is_upright: bool = False, threads: int = 1) -> Tree:
     tree = Tree(axes_of(points), count, leaves, groups.reshape(-1), child)
     pack(points, tree.leaves, 0)
     scratch = (2, dimension, dimension)
-    for_nodes(tree, lambda nodes: _frame_nodes(tree, nodes, is_upright, np.empty(scratch)), threads)
+    run_all(
+        lambda nodes: _frame_nodes(tree, nodes, is_upright, np.empty(scratch)), batches, threads
+    )
     return tree
 
 
-def for_nodes(tree: Tree, task: Callable[[Ints], None], threads: int) -> None:
-    """Share out all nodes in short batches. A batch's rows hold a node and its range of leaves."""
-    run_all(task, _layout(len(tree.leaves))[1], threads)
+def layout(leaf_count: int) -> tuple[Ints, list[Ints]]:
+    """The ``child`` of each node, and all nodes in short batches.
+
+    A batch's rows hold a node and its range of leaves. Only small layouts are remembered.
+    """
+    return (_lay_out if leaf_count <= _MOST_REMEMBERED else _lay_out.__wrapped__)(leaf_count)
 
 
-def _layout(leaf_count: int) -> tuple[Ints, list[Ints]]:
-    """The ``child`` of each node, and the batches of nodes. Only small layouts are remembered."""
-    return (_lay_out if leaf_count <= _LEAVES_PER_BATCH else _lay_out.__wrapped__)(leaf_count)
-
-
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=32)
 def _lay_out(leaf_count: int) -> tuple[Ints, list[Ints]]:
     span = 1
     while span * WIDTH < leaf_count:
@@ -104,7 +104,7 @@ def _lay_out(leaf_count: int) -> tuple[Ints, list[Ints]]:
         tiers.append(np.column_stack([first + index, low, np.minimum(low + span, leaf_count)]))
         first, span = following, span // WIDTH
     nodes = np.concatenate(tiers)
-    batch = np.cumsum(nodes[:, 2] - nodes[:, 1]) // _LEAVES_PER_BATCH
+    batch = np.cumsum(nodes[:, 2] - nodes[:, 1]) // max(_LEAVES_PER_BATCH, leaf_count >> 5)
     return np.concatenate(children), np.split(nodes, np.flatnonzero(np.diff(batch)) + 1)
 
 

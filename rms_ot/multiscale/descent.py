@@ -1,5 +1,6 @@
 """The level loop: solve a problem's cells, coarse to fine, each level starting the next."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -65,18 +66,17 @@ class Descent:
 
     def run_unless(self, gives_up: Callable[[Flow, int], bool]) -> Outcome | None:
         """As ``run``, but None if that says so, given a coarse level's flow and depth."""
-        stride = self._hierarchy.stride
-        depth = self._finest - stride * max(0, -((dense.DEPTH - self._finest) // stride))
+        depths = self._depths()
         if self._settings.eps == 0.0:
             self._require_room(self._finest, "an exact solve")
-        outcome = self._solve_coarsest(depth)
-        while depth < self._finest:
+        outcome = self._solve_coarsest(depths[0])
+        for depth, finer in itertools.pairwise(depths):
             self._settings.report(_TIME_FOR_EACH_DEPTH ** (depth - self._finest))
             if proven := self._early.try_to_stop(outcome, depth):
                 return proven
             if gives_up(outcome.flow, depth):
                 return None
-            outcome, depth = self._refine(outcome, depth, depth + stride), depth + stride
+            outcome = self._refine(outcome, depth, finer)
         return self._in_masses(outcome)
 
     def run_finest(self) -> Outcome:
@@ -88,6 +88,15 @@ class Descent:
             flow = north_west_corner(x.mass, y.mass)
         outcome = self._improve(costs, flow, self._finest, lambda _: np.zeros(len(y.mass)))
         return self._in_masses(outcome)
+
+    def _depths(self) -> list[int]:
+        """Those that are solved, of which the first is small enough for the dense solver."""
+        stride, finest = self._hierarchy.stride, self._finest
+        first = finest - stride * max(0, -((dense.DEPTH - finest) // stride))
+        depths = list(range(first, finest + 1, stride))
+        if stride == 1 and finest == dense.DEPTH + 2:  # a smaller dense solve pays for the leap
+            depths[0] -= 1
+        return depths
 
     def _in_masses(self, outcome: Outcome) -> Outcome:
         if self._is_matching:  # matchings count in units, and a point's mass may be several

@@ -106,15 +106,13 @@ def _own_chart(points: Floats) -> Chart:
 
 def _coupler(own: _Side, other: _Side, bend: float, is_upright: bool) -> _Coupler:
     def couple(chosen: Ints, skipped: int) -> Coupling:
-        cells = chosen >> own.height
-        theirs = own.partner.take(cells).astype(np.int64)
-        within = (chosen * _GOLDEN & 0xFFFFFFFF) >> 32 - other.height
-        points = own.chart(chosen)
-        partners = moves = other.chart(
-            np.minimum((theirs << other.height) + within, other.count - 1)
-        )
+        mates = np.empty_like(chosen)
+        _deal_partners(chosen, own.partner, own.height, other.height, other.count, mates)
+        points, partners = own.chart(chosen), other.chart(mates)
+        moves = partners
         if bend:  # the points' own moves add the doubt that a coarse plan leaves in its rays
-            moves = other.centroids.take(theirs, axis=0) - own.centroids.take(cells, axis=0)
+            moves = other.centroids.take(mates >> other.height, axis=0)
+            moves -= own.centroids.take(chosen >> own.height, axis=0)
             moves += _DOUBT * (partners - points - moves)
         return Coupling(points, partners, moves, bend, is_upright, own.height - skipped)
 
@@ -155,6 +153,16 @@ def _thinness(own: _Side, other: _Side) -> float:
     along = float(np.square(product(offsets, moves.T)).sum()) / length
     across = float(np.square(offsets).sum()) - along
     return min(max(across / (along + length), 1e-12), 1.0)
+
+
+@kernel
+def _deal_partners(
+    chosen: Ints, partner: Ints, height: int, their_height: int, their_count: int, mates: Ints
+) -> None:
+    """Give each chosen point a member of its cell's partner, as if at random."""
+    for place, point in enumerate(chosen):
+        within = (point * _GOLDEN & 0xFFFFFFFF) >> 32 - their_height
+        mates[place] = min((partner[point >> height] << their_height) + within, their_count - 1)
 
 
 @kernel

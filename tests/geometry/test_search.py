@@ -6,7 +6,6 @@ import pytest
 from rms_ot._problem import Plan, Problem
 from rms_ot.geometry.certificate import certify
 from rms_ot.geometry.kdorder import kd_order, turned_order
-from rms_ot.geometry.minorants import fit
 from rms_ot.geometry.search import ALL, NO_LIMIT, Questions, best_points, c_transform
 from rms_ot.geometry.tree import build
 from tests.multiscale.adversary import problem
@@ -43,9 +42,8 @@ def test_search_finds_the_least_values(seed):
     kd_order(points)
     v = (points**2).sum(axis=1) * rng.normal() + rng.normal(size=len(points)) * 0.1**seed
     tree, count = build(points), min(5, len(points))
-    fit(tree, v, None)
     least = np.empty(len(queries))
-    parts = best_points(tree, None, Questions(queries, ALL, NO_LIMIT, count, 0.0), least, 2)
+    parts = best_points(tree, None, v, Questions(queries, ALL, NO_LIMIT, count, 0.0), least, 2)
     values = cost_matrix(queries, points) - v
     expected = np.sort(values, axis=1)[:, :count]
     assert (least <= expected[:, 0]).all()
