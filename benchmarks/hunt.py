@@ -84,7 +84,7 @@ def run(count: int = 300, n: int = 8000, first: int = 0, shown: int = 20) -> Non
         print_row([seed, description, f"{microseconds:.0f}", *work])
     median, ninth = np.quantile([row[0] for row in found], [0.5, 0.9])
     print(
-        f"\nOf {count} problems, half took under {median:.0f} µs a point, and 90% under {ninth:.0f}."
+        f"\nOf {count}, half took under {median:.0f} µs a point, and 90% under {ninth:.0f}."
     )
 
 

@@ -11,9 +11,10 @@ from rms_ot.costs.searched import SearchedCosts
 from rms_ot.geometry.ground import cost_table, law_of, panels_of
 from rms_ot.geometry.kdorder import kd_order
 from rms_ot.geometry.sketches import sketch_order, sketch_points
+from rms_ot.geometry.tree import MOST_COORDINATES
 from rms_ot.runtime.blas import single_threaded_blas
 
-MOST_SEARCHED = 3  # coordinates; with more, a tree skips too little
+MOST_SEARCHED = MOST_COORDINATES  # with more, a tree skips too little
 _FEWEST_PRODUCTS = 1 << 21
 _MOST_ROUNDING = 1e-10
 

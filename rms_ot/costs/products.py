@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from rms_ot._arrays import Floats
 from rms_ot.geometry.ground import Law, product, raise_to
+from rms_ot.runtime.jit import kernel
 from rms_ot.runtime.parallel import checkpoint, run_all
-from rms_ot.runtime.simd import padded
+from rms_ot.runtime.simd import WIDTH, padded, prefetch
 
 _RUN = 512  # coordinates in one product
 _SHARES = 4  # of the runs, each summed by one thread
@@ -45,11 +46,10 @@ def bracket_table(x: Floats, y: Floats, law: Law, threads: int) -> tuple[Floats,
     """
 
     def measure(start: int) -> tuple[Floats, Floats, Floats]:
-        sides = x[:, start : start + _RUN], y[:, start : start + _RUN]
-        centre = sides[1][:: 1 + len(y) // 8].mean(axis=0)
-        left, right = (np.empty(side.shape, np.float32) for side in sides)
-        for side, centred in zip(sides, (left, right), strict=True):
-            np.subtract(side, centre, out=centred, casting="same_kind")
+        centre = y[:: 1 + len(y) // 8, start : start + _RUN].mean(axis=0)
+        left, right = (np.empty((len(side), len(centre)), np.float32) for side in (x, y))
+        _centre_run(x, start, centre, left)
+        _centre_run(y, start, centre, right)
         return product(left, right.T), *(np.einsum("ij,ij->i", z, z) for z in (left, right))
 
     def measure_all(first: int) -> list[Floats]:
@@ -67,6 +67,16 @@ def bracket_table(x: Floats, y: Floats, law: Law, threads: int) -> tuple[Floats,
     squares = sizes - 2.0 * dots
     lower, upper = np.maximum(squares - error, 0.0), squares + error
     return raise_to(lower, law.exponent), raise_to(upper, law.exponent)
+
+
+@kernel
+def _centre_run(points: Floats, start: int, centre: Floats, centred: NDArray[Any]) -> None:
+    for point in range(len(points)):
+        run, target = points[point, start:], centred[point]
+        for axis in range(0, len(centre), WIDTH):  # the next point's run is far off in memory
+            prefetch(points, (point + 1) * points.shape[1] + start + axis)
+        for axis in range(len(centre)):
+            target[axis] = run[axis] - centre[axis]
 
 
 def product_table(x: Floats, y: Floats, law: Law) -> tuple[Floats, float]:

@@ -8,7 +8,7 @@ from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Ground, Workshop
 from rms_ot.flow.arcs import NOISE, Pairs
 from rms_ot.geometry.ground import cost_table, law_of, pair_costs, panels_of, tree_law
-from rms_ot.geometry.search import ALL, NO_LIMIT, Questions, best_points, least_values
+from rms_ot.geometry.search import ALL, FITTED, NO_LIMIT, Questions, best_points, least_values
 from rms_ot.geometry.tree import Tree, build
 from rms_ot.runtime.jit import kernel
 
@@ -32,11 +32,11 @@ class SearchedCosts:
         self._proven = (np.empty(0), np.empty(0))  # feasible potentials from the last pricing round
 
     @cached_property
-    def x_tree(self) -> Tree:
+    def _x_tree(self) -> Tree:
         return build(self.x, self._ground.metric == "cityblock", self._threads)
 
     @cached_property
-    def y_tree(self) -> Tree:
+    def _y_tree(self) -> Tree:
         return build(self.y, self._ground.metric == "cityblock", self._threads)
 
     def of(self, rows: Ints, cols: Ints) -> Floats:
@@ -46,10 +46,10 @@ class SearchedCosts:
         return cost_table(self.x, panels_of(self.y), law_of(self._ground, self.x.shape[1]))
 
     def least_by_row(self, v: Floats, slack: float) -> Floats:
-        return least_values(self.y_tree, self._law, v, self.x, slack, self._threads)
+        return least_values(self._y_tree, self._law, v, self.x, slack, self._threads)
 
     def least_by_column(self, u: Floats, slack: float) -> Floats:
-        return least_values(self.x_tree, self._law, u, self.y, slack, self._threads)
+        return least_values(self._x_tree, self._law, u, self.y, slack, self._threads)
 
     def candidates(self, v: Floats, tolerance: float) -> tuple[Floats, Floats, list[Pairs]]:
         """From a guess ``v``: better guesses ``u`` and ``v``, and each point's cheapest arcs."""
@@ -76,19 +76,17 @@ class SearchedCosts:
         # Where one row's candidates fell short, so will its neighbours' in the next round.
         short = _list_cells(np.concatenate([part.rows for part in parts]), rows)
         questions = Questions(self.x, rows[:short], NO_LIMIT, _CANDIDATES, tolerance)
-        return feasible, parts + self._ask_rows(None, questions, limit)
+        return feasible, parts + self._ask_rows(FITTED, questions, limit)
 
-    def _ask_rows(self, v: Floats | None, questions: Questions, least: Floats) -> list[Pairs]:
-        return [Pairs(*found) for found in self._search(self.y_tree, v, questions, least)]
+    def _ask_rows(self, v: Floats, questions: Questions, least: Floats) -> list[Pairs]:
+        self._counts["searches"] += len(questions.asked) or len(self.x)
+        found = best_points(self._y_tree, self._law, v, questions, least, self._threads)
+        return [Pairs(rows, cols) for rows, cols in found]
 
     def _ask_cols(self, u: Floats, questions: Questions, least: Floats) -> list[Pairs]:
-        return [Pairs(rows, cols) for cols, rows in self._search(self.x_tree, u, questions, least)]
-
-    def _search(
-        self, tree: Tree, potential: Floats | None, questions: Questions, least: Floats
-    ) -> list[tuple[Ints, Ints]]:
-        self._counts["searches"] += len(questions.asked) or len(questions.queries)
-        return best_points(tree, self._law, potential, questions, least, self._threads)
+        self._counts["searches"] += len(self.y)
+        found = best_points(self._x_tree, self._law, u, questions, least, self._threads)
+        return [Pairs(rows, cols) for cols, rows in found]
 
 
 @kernel

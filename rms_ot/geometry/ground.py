@@ -76,7 +76,7 @@ def pair_costs(
 def panels_of(points: Floats) -> Floats:
     """Points as (panel, axis, lane): eight to a panel, the last point padding the last."""
     panels = np.empty((padded(len(points)) // WIDTH, points.shape[1], WIDTH))
-    pack(points, panels, 0)
+    pack(points, panels)
     return panels
 
 
@@ -88,20 +88,12 @@ def cost_table(x: Floats, panels: Floats, law: Law, out: Floats | None = None) -
 
 
 @kernel
-def pack(values: Floats, panels: Floats, first_row: int) -> None:
+def pack(values: Floats, panels: Floats) -> None:
     """Copy one row of values for each point into panels, repeating the last as padding."""
     for place in range(len(panels) * WIDTH):
         for column in range(values.shape[1]):
             value = values[min(place, len(values) - 1), column]
-            panels[place >> 3, first_row + column, place & 7] = value
-
-
-@inline_step
-def measure_of(law: Law | None, offset: float) -> float:
-    """One axis's share of a measure."""
-    if law is not None and law.is_cityblock:
-        return abs(offset)
-    return offset * offset
+            panels[place >> 3, column, place & 7] = value
 
 
 @inline_step

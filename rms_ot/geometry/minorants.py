@@ -8,12 +8,11 @@ minorant is a plane. ``bounds`` turns either into a bound for a query.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.geometry.ground import Law, pack
+from rms_ot.geometry.ground import Law
 from rms_ot.geometry.tree import (
     CURVE,
     DIRECTION,
@@ -22,8 +21,8 @@ from rms_ot.geometry.tree import (
     LOW,
     SLOPE,
     Tree,
+    batches_of,
     in_frame,
-    layout,
     leaf_row,
     offset_of,
     slot,
@@ -33,41 +32,27 @@ from rms_ot.runtime.parallel import run_all
 from rms_ot.runtime.simd import WIDTH, Lanes, least, lesser, load, spread, store, total
 from rms_ot.runtime.sums import ROUNDING
 
-_MOST_AT_ONCE = 4096  # points
+# Rows of eight floats in the scratch, for up to 3 coordinates. The first hold sums of products.
+_TERMS = WIDTH * WIDTH
+_GRAM = _TERMS + WIDTH
+FITTING_ROWS = _GRAM + WIDTH
 
 
-class Fitting(NamedTuple):
-    """What is left to do before a tree can be searched under a new potential."""
-
-    potential: Floats  # as a column; empty if the leaves have it already
-    nodes: Ints  # a batch
-    scratch: Floats
-
-
-FITTED = Fitting(np.empty((0, 1)), np.empty((0, 3), np.int32), np.empty((1, 1, 1)))
-
-
-def fit(tree: Tree, potential: Floats, law: Law | None, threads: int = 1) -> None:
+def fit(tree: Tree, law: Law | None, potential: Floats, threads: int) -> None:
     """Give the points a potential, and fit every node's minorant to it."""
-    pack(potential.reshape(-1, 1), tree.leaves, len(tree.axes))
-
-    def fit_batch(nodes: Ints) -> None:
-        finish_fitting(tree, law, Fitting(FITTED.potential, nodes, _scratch(tree)))
-
-    run_all(fit_batch, layout(len(tree.leaves))[1], threads)
-
-
-def whole_fitting(tree: Tree, potential: Floats) -> Fitting | None:
-    """All that ``fit`` does, for another kernel to begin with; None if the tree is too large."""
-    batches = layout(len(tree.leaves))[1] if tree.size <= _MOST_AT_ONCE else []
-    if len(batches) != 1:
-        return None
-    return Fitting(potential.reshape(-1, 1), batches[0], _scratch(tree))
+    take_potential(tree, potential)
+    run_all(
+        lambda nodes: fit_nodes(tree, law, nodes, np.empty((FITTING_ROWS, WIDTH))),
+        batches_of(tree),
+        threads,
+    )
 
 
-def _scratch(tree: Tree) -> Floats:
-    size = 2 * len(tree.axes) + 2
-    return np.empty((size + 1, size, WIDTH))
+@kernel
+def take_potential(tree: Tree, potential: Floats) -> None:
+    """Copy it to the leaves, repeating the last as padding."""
+    for place in range(WIDTH * len(tree.leaves)):
+        tree.leaves[place >> 3, len(tree.axes), place & 7] = potential[min(place, tree.size - 1)]
 
 
 @inline_step
@@ -85,41 +70,37 @@ def _lift(tree: Tree, law: Law | None, node: int, leaf: int) -> Lanes:
 
 
 @kernel
-def finish_fitting(tree: Tree, law: Law | None, fitting: Fitting) -> None:
+def fit_nodes(tree: Tree, law: Law | None, nodes: Ints, scratch: Floats) -> None:
     """Fit the minorants of a batch of nodes. Any finite slopes and curves would be valid."""
-    potential, nodes, scratch = fitting
-    if len(potential):
-        pack(potential, tree.leaves, len(tree.axes))
-    groups, terms = tree.groups, 1 + len(tree.axes) + _curved_axes(tree, law)
-    equations = scratch[:, :, 0]
+    fields, terms = tree.fields, 1 + len(tree.axes) + _curved_axes(tree, law)
     for index in range(len(nodes)):
         node, low, high = signed(nodes[index, 0]), signed(nodes[index, 1]), signed(nodes[index, 2])
         _gather_equations(tree, law, node, low, high, scratch)
-        _solve_equations(equations, terms)
+        _solve_equations(scratch[_GRAM:], terms)
         for axis in range(len(tree.axes)):
             per_width = _per_width(tree, node, axis)
-            groups[slot(tree, node, axis, SLOPE)] = equations[terms, 1 + axis] * per_width
+            fields[slot(tree, node, axis, SLOPE)] = scratch[_GRAM + terms, 1 + axis] * per_width
             if law is None:
-                curve = max(equations[terms, 1 + len(tree.axes) + axis], 0.0) * per_width**2
-                groups[slot(tree, node, axis, CURVE)] = curve
-                groups[slot(tree, node, axis, FOCUS)] = 0.5 / max(curve, 1e-200)
+                curve = max(scratch[_GRAM + terms, 1 + len(tree.axes) + axis], 0.0) * per_width**2
+                fields[slot(tree, node, axis, CURVE)] = curve
+                fields[slot(tree, node, axis, FOCUS)] = 0.5 / max(curve, 1e-200)
         _lower_floor(tree, law, node, low, high)
         if law is not None:
-            groups[slot(tree, node, 0, FOCUS)] = _distance_of_slope(tree, law, node)
+            fields[slot(tree, node, 0, FOCUS)] = _distance_of_slope(tree, law, node)
             _aim_downstream(tree, law, node)
 
 
 @inline_step
 def _aim_downstream(tree: Tree, law: Law, node: int) -> None:
     """Under a plain distance, a node is tightest at the end where its potential is highest."""
-    groups = tree.groups
+    fields = tree.fields
     for k in range(len(tree.axes)):
         aim = 0.0
         for axis in range(len(tree.axes) if law.p == 1.0 else 0):
-            slope = groups[slot(tree, node, axis, SLOPE)]
-            end = groups[slot(tree, node, axis, HIGH if slope < 0.0 else LOW)]
-            aim += min(slope * slope, 1.0) * end * groups[slot(tree, node, axis, DIRECTION + k)]
-        groups[slot(tree, node, k, CURVE)] = aim
+            slope = fields[slot(tree, node, axis, SLOPE)]
+            end = fields[slot(tree, node, axis, HIGH if slope < 0.0 else LOW)]
+            aim += min(slope * slope, 1.0) * end * fields[slot(tree, node, axis, DIRECTION + k)]
+        fields[slot(tree, node, k, CURVE)] = aim
 
 
 @inline_step
@@ -129,31 +110,27 @@ def _distance_of_slope(tree: Tree, law: Law, node: int) -> float:
         return 0.0
     square = 0.0
     for axis in range(len(tree.axes)):
-        square += tree.groups[slot(tree, node, axis, SLOPE)] ** 2
+        square += tree.fields[slot(tree, node, axis, SLOPE)] ** 2
     steepness = math.sqrt(square / len(tree.axes) if law.is_cityblock else square)
     return (steepness / law.p) ** (1.0 / (law.p - 1.0))
 
 
 @inline_step
 def _per_width(tree: Tree, node: int, axis: int) -> float:
-    width = tree.groups[slot(tree, node, axis, HIGH)] - tree.groups[slot(tree, node, axis, LOW)]
+    width = tree.fields[slot(tree, node, axis, HIGH)] - tree.fields[slot(tree, node, axis, LOW)]
     return 1.0 / width if width > 1e-100 else 0.0
 
 
 @inline_step
 def _gather_equations(
-    tree: Tree, law: Law | None, node: int, low: int, high: int, sums: Floats
+    tree: Tree, law: Law | None, node: int, low: int, high: int, scratch: Floats
 ) -> None:
-    """The lower triangle of the Gram matrix of ``(1, d, d**2, lift)``, into ``sums[:, :, 0]``.
-
-    The last row of ``sums`` holds one leaf's terms meanwhile.
-    """
+    """The lower triangle of the Gram matrix of ``(1, d, d**2, lift)``."""
     dimension = len(tree.axes)
-    size, stride = dimension + _curved_axes(tree, law) + 2, 2 * dimension + 2
-    terms = sums[stride]
+    size, terms = dimension + _curved_axes(tree, law) + 2, scratch[_TERMS:]
     for row in range(size):
         for column in range(row + 1):
-            store(sums, WIDTH * (stride * row + column), spread(0.0))
+            store(scratch, WIDTH * (WIDTH * row + column), spread(0.0))
     reference = least(_lift(tree, law, node, low))
     for leaf in range(low, high):
         store(terms, 0, spread(1.0))
@@ -164,12 +141,12 @@ def _gather_equations(
         store(terms, WIDTH * (size - 1), _lift(tree, law, node, leaf) - reference)
         for row in range(size):
             for column in range(row + 1):
-                place = WIDTH * (stride * row + column)
+                place = WIDTH * (WIDTH * row + column)
                 product = load(terms, WIDTH * row) * load(terms, WIDTH * column)
-                store(sums, place, load(sums, place) + product)
+                store(scratch, place, load(scratch, place) + product)
     for row in range(size):
         for column in range(row + 1):
-            sums[row, column, 0] = total(load(sums, WIDTH * (stride * row + column)))
+            scratch[_GRAM + row, column] = total(load(scratch, WIDTH * (WIDTH * row + column)))
 
 
 @step
@@ -193,26 +170,26 @@ def _solve_equations(gram: Floats, terms: int) -> None:
 @inline_step
 def _lower_floor(tree: Tree, law: Law | None, node: int, low: int, high: int) -> None:
     """Lower the minorant until it is under every point, with room for rounding."""
-    groups = tree.groups
+    fields = tree.fields
     floor = spread(math.inf)
     for leaf in range(low, high):
         rest = _lift(tree, law, node, leaf)
         for axis in range(len(tree.axes)):
             along = in_frame(tree, node, leaf, axis)
             slope, curve = (
-                groups[slot(tree, node, axis, SLOPE)],
-                groups[slot(tree, node, axis, CURVE)] if law is None else 0.0,
+                fields[slot(tree, node, axis, SLOPE)],
+                fields[slot(tree, node, axis, CURVE)] if law is None else 0.0,
             )
             rest -= along * (along * curve + slope)
         floor = lesser(floor, rest)
     size = abs(least(floor))
     for axis in range(len(tree.axes)):
         reach = max(
-            abs(groups[slot(tree, node, axis, LOW)]), abs(groups[slot(tree, node, axis, HIGH)])
+            abs(fields[slot(tree, node, axis, LOW)]), abs(fields[slot(tree, node, axis, HIGH)])
         )
         slope, curve = (
-            groups[slot(tree, node, axis, SLOPE)],
-            groups[slot(tree, node, axis, CURVE)] if law is None else 0.0,
+            fields[slot(tree, node, axis, SLOPE)],
+            fields[slot(tree, node, axis, CURVE)] if law is None else 0.0,
         )
         size += reach * (abs(slope) + reach * (curve + (2.0 if law is None else 0.0)))
-    groups[slot(tree, node, 0, -1)] = least(floor) - ROUNDING * size
+    fields[slot(tree, node, 0, -1)] = least(floor) - ROUNDING * size

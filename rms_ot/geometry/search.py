@@ -2,7 +2,12 @@
 
 Every value is rounded down by more than its rounding error, so results are true lower bounds.
 A ``law`` of None stands for squared distances, whose kernels are compiled apart.
+
+Neighbouring queries need about the same nodes. So eight go down the tree together as a *packet*,
+one to a lane, and share every branch that the search takes.
 """
+
+# ruff: noqa: RUF005  (Numba joins tuples, but fails to unpack one into another)
 
 import math
 from typing import Any, NamedTuple
@@ -10,12 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.geometry.bounds import group_bounds, leaf_measures, values_of
-from rms_ot.geometry.ground import Law, measure_of
+from rms_ot.geometry.bounds import node_bounds, point_values
+from rms_ot.geometry.ground import Law
 from rms_ot.geometry.kdorder import kd_order
-from rms_ot.geometry.minorants import FITTED, Fitting, finish_fitting, fit, whole_fitting
+from rms_ot.geometry.minorants import FITTING_ROWS, fit, fit_nodes, take_potential
 from rms_ot.geometry.ranking import rank
-from rms_ot.geometry.tree import Tree, build, leaf_row
+from rms_ot.geometry.tree import MOST_COORDINATES, MOST_IN_ONE_BATCH, Tree, build
 from rms_ot.runtime.jit import inline_step, kernel, signed
 from rms_ot.runtime.parallel import run_all, threads_for
 from rms_ot.runtime.scatter import next_noise
@@ -23,17 +28,26 @@ from rms_ot.runtime.simd import (
     WIDTH,
     Lanes,
     below,
-    equal,
     first_lane,
+    greater,
     greatest,
     lane_value,
-    least,
-    shift_up,
+    lesser,
+    load,
     spread,
+    store,
+    where_below,
 )
 
-_STACK = 12 * WIDTH  # eight siblings for each tier of a tree over 2**31 points
-_FEWEST_SHARED, _MOST_SLICES = 1100, 16  # queries that are worth a second thread
+_MOST_GAIN = 1e308
+_TIERS = 16  # more than a tree over 2**31 points has
+# Rows of a search's scratch. The first hold the bounds of eight siblings for each tier.
+_STACK = _TIERS * WIDTH
+_LIMITS = _STACK + _TIERS
+_PACKET = _LIMITS + 1
+_ROWS = max(_PACKET + MOST_COORDINATES, FITTING_ROWS)
+_Ranking = tuple[Any, Any]  # values and points: for each place, the lanes of a packet
+_FEWEST_SHARED, _MOST_SLICES = 2048, 16  # queries that are worth a second thread
 _PAIRS_PER_SLICE = 1 << 33  # keeps a slice short even if few nodes can be skipped
 
 
@@ -51,7 +65,7 @@ class Questions(NamedTuple):
     slack: float
 
 
-ALL, NO_LIMIT = np.empty(0, np.int32), np.empty(0)
+ALL, NO_LIMIT, FITTED = np.empty(0, np.int32), np.empty(0), np.empty(0)
 
 
 def c_transform(
@@ -79,33 +93,33 @@ def least_values(
 def best_points(
     tree: Tree,
     law: Law | None,
-    potential: Floats | None,
+    potential: Floats,
     questions: Questions,
     least: Floats,
     threads: int,
 ) -> list[tuple[Ints, Ints]]:
     """Lists of queries and of the points found for them, each query's best first.
 
-    ``least`` gets each asked query's lowest value or else its limit, less the slack. Without a
-    ``potential``, the tree keeps its last.
+    ``least`` gets each asked query's lowest value or else its limit, less the slack. If
+    ``potential`` is ``FITTED``, the tree keeps its last.
     """
     size, wanted = len(questions.asked) or len(questions.queries), questions.wanted
     room = np.empty(2 * size * wanted, np.int32)  # small arrays would stay resident
 
-    def search(start: int, fitting: Fitting = FITTED) -> tuple[Ints, Ints]:
-        stop = min(start + stride, size)
-        found = room[2 * wanted * start : 2 * wanted * stop].reshape(2, -1)
-        stack = (np.empty(_STACK, np.int32), np.empty(_STACK))
-        count = _search(tree, law, fitting, questions, least, found, stack, start, stop)
-        return found[0, :count], found[1, :count]
+    def search(start: int, unfitted: Floats = FITTED) -> tuple[Ints, Ints]:
+        stop, scratch = min(start + stride, size), np.empty((_ROWS, WIDTH))
+        found = room[2 * wanted * start : 2 * wanted * stop]
+        count = _search(tree, law, unfitted, questions, least, found, scratch, start, stop)
+        return found[:count], found[len(found) // 2 :][:count]
 
+    if size < _FEWEST_SHARED and tree.size <= MOST_IN_ONE_BATCH:
+        stride = size
+        return [search(0, potential)]
+    if len(potential):
+        fit(tree, law, potential, threads)
     # Ties depend on where slices start, so that must not depend on the number of threads.
     slices = min(2 * (size // _FEWEST_SHARED), _MOST_SLICES) or 1
-    stride = min(-(-size // slices) or 1, 128 + _PAIRS_PER_SLICE // tree.size)
-    if potential is not None:
-        if stride == size and (fitting := whole_fitting(tree, potential)):
-            return [search(0, fitting)]
-        fit(tree, potential, law, threads)
+    stride = WIDTH * min(1 + size // (WIDTH * slices), 16 + _PAIRS_PER_SLICE // (WIDTH * tree.size))
     return run_all(search, range(0, size, stride), threads)
 
 
@@ -113,107 +127,159 @@ def best_points(
 def _search(
     tree: Tree,
     law: Law | None,
-    fitting: Fitting,
+    potential: Floats,
     questions: Questions,
     lowest: Floats,
     found: Ints,
-    stack: tuple[Ints, Floats],
+    scratch: Floats,
     start: int,
     stop: int,
 ) -> int:
-    """Depth first, the most promising child first. Returns how many points were found in all.
+    """Answer a range of the questions, and return how many points were found in all.
 
-    The answer to the previous query, which is near, gives each search a good limit to start from.
+    The first half of ``found`` lists their queries, and the second the points.
     """
-    (queries, asked, limit, count, slack), (waiting, waiting_bound) = questions, stack
-    finish_fitting(tree, law, fitting)
-    listed = previous = 0
-    for turn in range(start, stop):
-        query: Any = np.uint64(asked[turn] if len(asked) else turn)
-        last, points = limit[query] - slack if len(limit) else math.inf, spread(-1.0)
-        if listed - previous == count:
-            nearby = found[1, previous:listed]
-            seed, margin = _worst_value(tree, law, queries, query, nearby)
-            if count == 1 and seed < last:
-                last, points = seed, spread(nearby[0])
-            else:  # with this much room, the search is sure to find them all again
-                last = min(last, seed + 8.0 * margin + 2.0 * slack + 1e-300)
-        values = spread(last)
-        target, depth, noise = 0, 0, signed(query) * 2654435761
-        while True:
-            if target < 0:
-                values, points = _scan_leaf(
-                    tree, law, queries, query, ~target, values, points, last
-                )
-                last = lane_value(values, count - 1)
-            else:
-                bounds = group_bounds(tree, law, queries, query, target)
-                open_lanes = below(bounds, last - slack)
-                if open_lanes:
-                    nearest = first_lane(equal(bounds, least(bounds)))
-                    if law is not None:  # ties can be vast, and must not all lead to one leaf
-                        noise = next_noise(noise)
-                        tied = open_lanes & below(bounds, least(bounds) + slack) | 1 << nearest
-                        later = tied & (-1 << (noise >> 20 & 7))
-                        nearest = first_lane(later if later else tied)
-                    open_lanes ^= 1 << nearest
-                    while open_lanes:
-                        lane = first_lane(open_lanes)
-                        open_lanes &= open_lanes - 1
-                        waiting[np.uint64(depth)] = tree.child[np.uint64(WIDTH * target + lane)]
-                        waiting_bound[np.uint64(depth)] = lane_value(bounds, lane)
-                        depth += 1
-                    target = tree.child[np.uint64(WIDTH * target + nearest)]
-                    continue
-            depth -= 1
-            while depth >= 0 and waiting_bound[np.uint64(depth)] >= last - slack:
-                depth -= 1
-            if depth < 0:
-                break
-            target = waiting[np.uint64(depth)]
-        lowest[query], previous = lane_value(values, 0) - slack, listed
-        for place in range(count):
-            point = int(lane_value(points, place))
-            found[0, np.uint64(listed)], found[1, np.uint64(listed)] = query, point
-            listed += point >= 0
+    if len(potential):
+        take_potential(tree, potential)
+        fit_nodes(tree, law, tree.nodes, scratch)
+    queries, asked, limit, wanted, slack = questions
+    listed = seed = 0
+    for first in range(start, stop, WIDTH):
+        for lane in range(WIDTH):  # the last query pads the last packet
+            query = _asked(asked, min(first + lane, stop - 1))
+            for axis in range(len(tree.axes)):
+                scratch[_PACKET + axis, lane] = queries[query, axis]
+            scratch[_LIMITS, lane] = limit[query] - slack if len(limit) else math.inf
+        values, points = _traverse(tree, law, wanted, slack, scratch, seed, first)
+        if not len(limit):  # a seed that served twice may be winning ties, which should spread
+            best = ~(max(0, int(lane_value(points[0], WIDTH - 1))) >> 3)
+            seed = 0 if best == seed else best
+        for place in range(WIDTH):
+            store(scratch, WIDTH * place, points[place])
+        store(scratch, WIDTH * _LIMITS, values[0] - slack)
+        for lane in range(min(WIDTH, stop - first)):
+            query = _asked(asked, first + lane)
+            lowest[query] = scratch[_LIMITS, lane]
+            for place in range(wanted):
+                point = int(scratch[place, lane])
+                found[np.uint64(listed)], found[np.uint64(len(found) // 2 + listed)] = query, point
+                listed += point >= 0
     return listed
 
 
 @inline_step
-def _worst_value(
-    tree: Tree, law: Law | None, queries: Floats, query: int, points: Ints
-) -> tuple[float, float]:
-    """The largest value among ``points``, and a bound on its rounding error."""
-    measures, potentials = spread(0.0), spread(0.0)
-    for place in range(len(points)):
-        leaf, lane = np.uint64(points[place] >> 3), np.uint64(points[place] & 7)
-        measure, potential = 0.0, tree.leaves[leaf, len(tree.axes), lane]
-        for axis in range(len(tree.axes)):
-            measure += measure_of(law, tree.leaves[leaf, axis, lane] - queries[query, axis])
-        if place == 0:  # the first point also fills the spare lanes
-            measures, potentials = spread(measure), spread(potential)
-        measures, potentials = shift_up(measures, measure), shift_up(potentials, potential)
-    values, margins = values_of(law, measures, potentials)
-    return greatest(values), greatest(margins)
+def _asked(asked: Ints, turn: int) -> np.uint64:
+    return np.uint64(asked[turn] if len(asked) else turn)
+
+
+@inline_step
+def _eight(lanes: Lanes) -> tuple[Lanes, ...]:
+    return lanes, lanes, lanes, lanes, lanes, lanes, lanes, lanes
+
+
+@inline_step
+def _traverse(
+    tree: Tree, law: Law | None, wanted: int, slack: float, scratch: Floats, seed: int, noise: int
+) -> _Ranking:
+    """Depth first, the most promising child first, into each node that any query needs.
+
+    A ``seed`` other than 0 is the ``~leaf`` that served the last packet. It is read first, as
+    the bounds of large nodes can lead far astray.
+    """
+    last, none = load(scratch, WIDTH * _LIMITS), spread(-1.0)
+    ranking = _eight(last), _eight(none)
+    packet, stack = scratch[_PACKET:], scratch[_STACK:]
+    target, tier, height = seed, 0, 0
+    while True:
+        if target < 0:
+            ranking = _scan_leaf(tree, law, packet, ~target, ranking, last, wanted)
+            last = ranking[0][wanted - 1]
+            if tier == 0:
+                target = 0
+                continue
+        else:
+            noise = next_noise(noise)
+            nodes, count = _open_nodes(tree, law, packet, target, tier, last, slack, scratch, noise)
+            store(stack, height, nodes)
+            height += count
+        while True:
+            if height == 0:
+                return ranking
+            height -= 1
+            entry = int(stack[np.uint64(height >> 3), np.uint64(height & 7)])
+            node, tier = entry // _TIERS, entry % _TIERS
+            bounds = load(scratch, WIDTH * (WIDTH * tier + (node & 7)))
+            target, tier = signed(tree.child[np.uint64(node)]), tier + 1
+            if below(bounds, last - slack) and target != seed:
+                break
+
+
+@inline_step
+def _open_nodes(
+    tree: Tree,
+    law: Law | None,
+    packet: Floats,
+    group: int,
+    tier: int,
+    last: Lanes,
+    slack: float,
+    scratch: Floats,
+    noise: int,
+) -> tuple[Lanes, int]:
+    """Note a group's bounds. Return stack entries for its open nodes, the best last, and how many.
+
+    Ties can be vast, and must not all lead to one leaf. So a little noise is added to the order.
+    """
+    is_open = 0
+    for sibling in range(WIDTH):
+        bounds = node_bounds(tree, law, packet, WIDTH * group + sibling)
+        store(scratch, WIDTH * (WIDTH * tier + sibling), bounds)
+        is_real = tree.child[np.uint64(WIDTH * group + sibling)] != 0
+        is_open |= (is_real & (below(bounds, last - slack) != 0)) << sibling
+    level = where_below(last, math.inf, last, 0.0)
+    gains, nodes, count = spread(math.inf), spread(0.0), 0
+    while is_open:
+        sibling, is_open = first_lane(is_open), is_open & (is_open - 1)
+        gain = greatest(level - load(scratch, WIDTH * (WIDTH * tier + sibling)))
+        gain += slack * ((sibling + (noise >> 20)) & 7)
+        gain = gain if gain < _MOST_GAIN else _MOST_GAIN  # else the entry would be dropped
+        gains, nodes = rank(gains, nodes, gain, (WIDTH * group + sibling) * _TIERS + tier)
+        count += 1
+    return nodes, count
 
 
 @inline_step
 def _scan_leaf(
     tree: Tree,
     law: Law | None,
-    queries: Floats,
-    query: int,
+    packet: Floats,
     leaf: int,
-    values: Lanes,
-    points: Lanes,
-    last: float,
-) -> tuple[Lanes, Lanes]:
-    """Insert the leaf's points that beat ``last`` into the ranking."""
-    measures = leaf_measures(tree, law, queries, query, leaf)
-    offers, _ = values_of(law, measures, leaf_row(tree, leaf, len(tree.axes)))
-    better = below(offers, last) & ((1 << min(WIDTH, tree.size - WIDTH * leaf)) - 1)
+    ranking: _Ranking,
+    last: Lanes,
+    wanted: int,
+) -> _Ranking:
+    """Insert the leaf's points that beat ``last`` for any query."""
+    better = 0
+    for place in range(WIDTH):
+        better |= (below(point_values(tree, law, packet, leaf, place), last) != 0) << place
+    better &= (1 << min(WIDTH, tree.size - WIDTH * leaf)) - 1
     while better:
-        lane = first_lane(better)
-        better &= better - 1
-        values, points = rank(values, points, lane_value(offers, lane), WIDTH * leaf + lane)
+        place, better = first_lane(better), better & (better - 1)
+        offers = point_values(tree, law, packet, leaf, place)
+        ranking = _insert(ranking, offers, spread(WIDTH * leaf + place), wanted)
+    return ranking
+
+
+@inline_step
+def _insert(ranking: _Ranking, offers: Lanes, offered: Lanes, wanted: int) -> _Ranking:
+    """Each place keeps the better of its own and the offer, and offers the other to the next."""
+    values, points = ranking
+    if wanted == 1:
+        best = where_below(offers, values[0], offered, points[0])
+        return (lesser(offers, values[0]),) + values[1:], (best,) + points[1:]
+    for _ in range(WIDTH):
+        value, point = values[0], points[0]
+        values = values[1:] + (lesser(offers, value),)
+        points = points[1:] + (where_below(offers, value, offered, point),)
+        offers, offered = greater(offers, value), where_below(offers, value, point, offered)
     return values, points

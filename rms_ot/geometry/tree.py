@@ -3,9 +3,9 @@
 A node has a frame (its centroid and principal axes), a box in that frame, and a minorant that
 ``minorants.fit`` puts under its points' values. The frame keeps a thin cloud's boxes tight.
 
-Storage is by groups of eight siblings, one to a lane, so that one pass tests them all. Group 0 is
-the top. Node ``8 * g + lane`` has its children in group ``child[8 * g + lane]``, or, when that is
-``~leaf``, holds the eight points from ``8 * leaf``.
+Eight siblings make a group, and group 0 is the top. A node has its children in group
+``child[node]``, or, when that is ``~leaf``, holds the eight points from ``8 * leaf``. The nodes
+that pad a group have 0 there.
 """
 
 import functools
@@ -30,12 +30,13 @@ from rms_ot.runtime.simd import (
     total,
 )
 
-# A group's fields: the floor, then these for each axis. DIRECTION takes one per coordinate.
+# A node's fields: the floor, then these for each axis. DIRECTION takes one per coordinate.
 # A plane has no curve, so there CURVE holds the offset that tangents aim at, and FOCUS the distance
 # at which they touch.
 CENTRE, LOW, HIGH, SLOPE, CURVE, FOCUS, DIRECTION = range(7)
+MOST_COORDINATES = 3
 _THIN = 0.99  # the squared correlation from which even an upright frame turns to fit
-_LEAVES_PER_BATCH = 1 << 11  # passed over in one kernel call, or a 32nd of a larger tree's
+MOST_IN_ONE_BATCH, _MOST_BATCHES = 8192, 64  # points
 _MOST_REMEMBERED = 1 << 13  # leaves
 
 
@@ -45,15 +46,16 @@ class Tree(NamedTuple):
     axes: Axes
     size: int
     leaves: Floats  # (leaf, coordinates then potential, lane); the last point pads the last leaf
-    groups: Floats  # flat (group, field, lane)
+    fields: Floats  # flat (node, field)
     child: Ints
+    nodes: Ints  # a row for each: its number and its range of leaves
 
 
 @inline_step
-def field(axes: Axes, group: int, axis: int, name: int) -> int:
-    """Where a field's eight lanes start. The floor is at ``axis=0, name=-1``."""
-    per_axis = DIRECTION + len(axes)
-    return WIDTH * (group * (1 + len(axes) * per_axis) + 1 + axis * per_axis + name)
+def slot(tree: Tree, node: int, axis: int, name: int) -> np.uint64:
+    """Where one of a node's fields is. The floor is at ``axis=0, name=-1``."""
+    per_axis = DIRECTION + len(tree.axes)
+    return np.uint64(node * (1 + len(tree.axes) * per_axis) + 1 + axis * per_axis + name)
 
 
 @inline_step
@@ -65,31 +67,34 @@ def leaf_row(tree: Tree, leaf: int, row: int) -> Lanes:
 def build(points: Floats, is_upright: bool = False, threads: int = 1) -> Tree:
     """Build the tree of points that are in order. Upright frames mostly keep the axes."""
     count, dimension = points.shape
+    if dimension > MOST_COORDINATES:  # the kernels' scratch has no room for more
+        raise ValueError(f"a tree takes at most {MOST_COORDINATES} coordinates, not {dimension}")
     leaf_count = -(-count // WIDTH)
-    child, batches = layout(leaf_count)
-    fields = 1 + dimension * (DIRECTION + dimension)
-    groups = np.zeros((len(child) // WIDTH, fields, WIDTH))
-    groups[:, 0] = np.inf  # unused lanes are never entered
+    lay_out = _lay_out if leaf_count <= _MOST_REMEMBERED else _lay_out.__wrapped__
+    child, nodes = lay_out(leaf_count)
+    fields = np.zeros(len(child) * (1 + dimension * (DIRECTION + dimension)))
     leaves = np.empty((leaf_count, dimension + 1, WIDTH))
-    tree = Tree(axes_of(points), count, leaves, groups.reshape(-1), child)
-    pack(points, tree.leaves, 0)
-    scratch = (2, dimension, dimension)
-    run_all(
-        lambda nodes: _frame_nodes(tree, nodes, is_upright, np.empty(scratch)), batches, threads
-    )
+    tree = Tree(axes_of(points), count, leaves, fields, child, nodes)
+    pack(points, leaves)
+
+    def frame(batch: Ints) -> None:
+        _frame_nodes(tree, batch, is_upright, np.empty((2, dimension, dimension)))
+
+    run_all(frame, batches_of(tree), threads)
     return tree
 
 
-def layout(leaf_count: int) -> tuple[Ints, list[Ints]]:
-    """The ``child`` of each node, and all nodes in short batches.
-
-    A batch's rows hold a node and its range of leaves. Only small layouts are remembered.
-    """
-    return (_lay_out if leaf_count <= _MOST_REMEMBERED else _lay_out.__wrapped__)(leaf_count)
+def batches_of(tree: Tree) -> list[Ints]:
+    """The rows of ``nodes``, in batches that are each quick to pass over."""
+    if tree.size <= MOST_IN_ONE_BATCH:
+        return [tree.nodes]
+    leaves = np.cumsum(tree.nodes[:, 2] - tree.nodes[:, 1])
+    count = min(tree.size // MOST_IN_ONE_BATCH, _MOST_BATCHES) + 1
+    return np.split(tree.nodes, leaves.searchsorted(leaves[-1] * np.arange(1, count) // count))
 
 
 @functools.lru_cache(maxsize=32)
-def _lay_out(leaf_count: int) -> tuple[Ints, list[Ints]]:
+def _lay_out(leaf_count: int) -> tuple[Ints, Ints]:
     span = 1
     while span * WIDTH < leaf_count:
         span *= WIDTH
@@ -98,26 +103,18 @@ def _lay_out(leaf_count: int) -> tuple[Ints, list[Ints]]:
         index = np.arange(-(-leaf_count // span), dtype=np.int32)
         following = first + padded(len(index))
         children.append(
-            np.resize(~index if span == 1 else following // WIDTH + index, following - first)
+            np.pad(~index if span == 1 else following // WIDTH + index, (0, -len(index) % WIDTH))
         )
         low = index * span
         tiers.append(np.column_stack([first + index, low, np.minimum(low + span, leaf_count)]))
         first, span = following, span // WIDTH
-    nodes = np.concatenate(tiers)
-    batch = np.cumsum(nodes[:, 2] - nodes[:, 1]) // max(_LEAVES_PER_BATCH, leaf_count >> 5)
-    return np.concatenate(children), np.split(nodes, np.flatnonzero(np.diff(batch)) + 1)
-
-
-@inline_step
-def slot(tree: Tree, node: int, axis: int, name: int) -> np.uint64:
-    """Where one node's field is."""
-    return np.uint64(field(tree.axes, node >> 3, axis, name) + (node & 7))
+    return np.concatenate(children), np.concatenate(tiers)
 
 
 @inline_step
 def offset_of(tree: Tree, node: int, leaf: int, axis: int) -> Lanes:
     """One coordinate of a leaf's points, from a node's centre."""
-    return leaf_row(tree, leaf, axis) - tree.groups[slot(tree, node, axis, CENTRE)]
+    return leaf_row(tree, leaf, axis) - tree.fields[slot(tree, node, axis, CENTRE)]
 
 
 @inline_step
@@ -125,14 +122,14 @@ def in_frame(tree: Tree, node: int, leaf: int, axis: int) -> Lanes:
     """A leaf's points along one axis of a node's frame."""
     along = spread(0.0)
     for k in range(len(tree.axes)):
-        along += offset_of(tree, node, leaf, k) * tree.groups[slot(tree, node, axis, DIRECTION + k)]
+        along += offset_of(tree, node, leaf, k) * tree.fields[slot(tree, node, axis, DIRECTION + k)]
     return along
 
 
 @kernel
 def _frame_nodes(tree: Tree, nodes: Ints, is_upright: bool, scratch: Floats) -> None:
     """Set the centre, axes and box of a batch of nodes."""
-    groups, dimension = tree.groups, len(tree.axes)
+    fields, dimension = tree.fields, len(tree.axes)
     scatter, directions = scratch[0], scratch[1]
     for index in range(len(nodes)):
         node, low, high = signed(nodes[index, 0]), signed(nodes[index, 1]), signed(nodes[index, 2])
@@ -140,7 +137,7 @@ def _frame_nodes(tree: Tree, nodes: Ints, is_upright: bool, scratch: Floats) -> 
             sums = spread(0.0)
             for leaf in range(low, high):
                 sums += leaf_row(tree, leaf, axis)
-            groups[slot(tree, node, axis, CENTRE)] = total(sums) / (WIDTH * (high - low))
+            fields[slot(tree, node, axis, CENTRE)] = total(sums) / (WIDTH * (high - low))
             for other in range(axis + 1):
                 sums = spread(0.0)
                 for leaf in range(low, high):
@@ -153,13 +150,13 @@ def _frame_nodes(tree: Tree, nodes: Ints, is_upright: bool, scratch: Floats) -> 
         _diagonalise(scatter, directions)
         for axis in range(dimension):
             for k in range(dimension):
-                groups[slot(tree, node, axis, DIRECTION + k)] = directions[axis, k]
+                fields[slot(tree, node, axis, DIRECTION + k)] = directions[axis, k]
             lowest, highest = spread(math.inf), spread(-math.inf)
             for leaf in range(low, high):
                 along = in_frame(tree, node, leaf, axis)
                 lowest, highest = lesser(lowest, along), greater(highest, along)
-            groups[slot(tree, node, axis, LOW)] = least(lowest)
-            groups[slot(tree, node, axis, HIGH)] = -least(0.0 - highest)
+            fields[slot(tree, node, axis, LOW)] = least(lowest)
+            fields[slot(tree, node, axis, HIGH)] = -least(0.0 - highest)
 
 
 @step

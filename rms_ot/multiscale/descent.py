@@ -21,7 +21,6 @@ from rms_ot.flow.simplex.solver import Simplex
 from rms_ot.geometry.kdorder import turned_order
 from rms_ot.multiscale.early import EarlyProof
 from rms_ot.multiscale.levels import Hierarchy
-from rms_ot.multiscale.partial_cells import match_children
 from rms_ot.multiscale.pricing import (
     EXACT_PRECISION,
     GoodEnough,
@@ -34,6 +33,7 @@ from rms_ot.multiscale.pricing import (
     solve_level,
     tolerance_for,
 )
+from rms_ot.multiscale.short_cells import match_children
 from rms_ot.runtime.limits import require_memory
 
 _BYTES_TO_MATCH, _BYTES_TO_PIVOT = 350, 570  # for each point of a level

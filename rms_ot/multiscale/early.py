@@ -5,8 +5,8 @@ from collections import Counter
 
 from rms_ot.multiscale.levels import Hierarchy
 from rms_ot.multiscale.lipschitz import cone_potentials
-from rms_ot.multiscale.partial_cells import weigh
 from rms_ot.multiscale.pricing import Outcome, mean_cost
+from rms_ot.multiscale.short_cells import weigh
 from rms_ot.runtime.sums import TIE_SHARE, accurate_dot
 
 _REHEARSAL_DEPTHS = 4

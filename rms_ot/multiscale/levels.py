@@ -30,7 +30,7 @@ class Hierarchy(NamedTuple):
     def is_matching(self) -> bool:
         """Whether all points have the same mass."""
         a, b = self.xs[0].mass, self.ys[0].mass
-        return bool((a == a[0]).all() and (b == a[0]).all())
+        return not (np.count_nonzero(a - a[0]) or np.count_nonzero(b - a[0]))
 
     @property
     def has_spares(self) -> bool:
@@ -39,8 +39,8 @@ class Hierarchy(NamedTuple):
 
     def at(self, depth: int) -> tuple[Cloud, Cloud]:
         """The two clouds of a level."""
-        x, y = (clouds[max(0, len(clouds) - 1 - depth)] for clouds in (self.xs, self.ys))
-        return x, y
+        xs, ys = self.xs, self.ys
+        return xs[max(0, len(xs) - 1 - depth)], ys[max(0, len(ys) - 1 - depth)]
 
     def carry_down(self, u: Floats, v: Floats, start: int, stop: int, slack: float) -> Floats:
         """Potentials for finer sinks: the c-transform of a level's, centred to stay small."""

@@ -33,7 +33,7 @@ _DUST = 2.0**-47  # weights that balance only to rounding leave up to this share
 _MUCH_MASS = 0.01  # on cut entries, which a slightly higher ceiling would hardly move
 _MOST_CLIMB = 2.0**24
 _MOST_SKEW = 16
-_FEWEST_SPARSE = 420  # rows and columns, from which one sparse level beats the dense solver
+_FEWEST_SPARSE = 420  # rows and columns, from which one sparse level beats the dense simplex
 _FEWEST_RESHAPED = 2048  # rows and columns
 _UNDERFLOW = 2.0**-1070
 
@@ -114,7 +114,7 @@ def _attempts(
     """Solutions under a clip, the quickest first. Each later one copes better with rounding."""
     (matrix, _, _, is_assignment), a, b, _ = task
     if dense.suits(*matrix.shape) and (
-        min(matrix.shape) < _FEWEST_SPARSE or has_structure(_whole(task, clip))
+        is_assignment or min(matrix.shape) < _FEWEST_SPARSE or has_structure(_whole(task, clip))
     ):
         table = table_of(matrix, clip)
         for guess in (True, False):

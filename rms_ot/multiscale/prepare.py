@@ -6,12 +6,15 @@ import numpy as np
 
 from rms_ot._arrays import Floats, Ints
 from rms_ot._problem import Problem
-from rms_ot.costs.points import ordered
+from rms_ot.costs.points import MOST_SEARCHED, ordered
 from rms_ot.flow.arcs import Flow
 from rms_ot.flow.masses import share_among_members
 from rms_ot.geometry.copies import first_copies, has_equal_neighbours
 from rms_ot.geometry.pyramid import Cloud, pyramid
 from rms_ot.runtime.parallel import run_all, threads_for
+
+_FEWEST_DISTINCT = 0.45  # as a share of the points
+_MOST_AT_A_PLACE = 2.2  # points at the average point's place
 
 
 class Side(NamedTuple):
@@ -32,7 +35,7 @@ class Side(NamedTuple):
         """Renumber a flow's rows as the caller's points, which have these masses."""
         if self.group is not None:
             flow = share_among_members(flow, self.group, mass[self.members])
-        return flow._replace(rows=self.members[flow.rows])
+        return flow._replace(rows=self.members.take(flow.rows))
 
     def restore_potential(self, potential: Floats, count: int) -> Floats:
         """A potential by the caller's points; minus infinity at those without mass."""
@@ -46,8 +49,7 @@ def prepare(problem: Problem, a: Ints, b: Ints, threads: int) -> list[Side]:
     clouds, threads = [(problem.x, a), (problem.y, b)], threads_for(a, threads)
     sides = run_all(lambda cloud: _plain_side(*cloud), clouds, threads)
     firsts = run_all(lambda k: _copies_in(sides[k].clouds[0].points), range(2), threads)
-    # A few duplicates are cheaper left as ties than merged, which would end the equal masses.
-    if problem.is_assignment and not any(map(_is_crowded, firsts)):
+    if problem.is_assignment and not _is_crowded(problem, firsts):
         return sides
     return run_all(lambda k: _merge_copies(sides[k], firsts[k]), range(2), threads)
 
@@ -56,14 +58,20 @@ def _copies_in(points: Floats) -> Ints | None:
     return first_copies(points) if has_equal_neighbours(points) else None
 
 
-def _is_crowded(first: Ints | None) -> bool:
-    """Whether the average point has more than half a copy."""
-    return first is not None and bool(np.square(np.bincount(first)).sum() > 1.5 * len(first))
+def _is_crowded(problem: Problem, firsts: list[Ints | None]) -> bool:
+    """Whether copies are better merged, which ends the equal masses, than left as ties.
+
+    Under a steep cost the matcher copes with ties. Under others, only with a few at each place.
+    """
+    copies = [np.bincount(first) for first in firsts if first is not None]
+    if problem.ground.p >= 2.0 and problem.x.shape[1] <= MOST_SEARCHED:
+        return any(np.count_nonzero(own) < _FEWEST_DISTINCT * len(problem.x) for own in copies)
+    return any(np.square(own).sum() > _MOST_AT_A_PLACE * len(problem.x) for own in copies)
 
 
 def _plain_side(points: Floats, mass: Ints) -> Side:
     points, members = ordered(points, np.flatnonzero(mass).astype(np.int32))
-    return Side(pyramid(points, mass[members]), members, None)
+    return Side(pyramid(points, mass.take(members)), members, None)
 
 
 def _merge_copies(side: Side, first: Ints | None) -> Side:

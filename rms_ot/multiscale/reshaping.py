@@ -26,7 +26,7 @@ _LOOSE_EPS = 1e-3  # a looser proof mostly comes from a coarse level, whatever t
 _LONGEST_CELL = 25.0  # in widths, for a round cloud; rays are not straight to any finer angle
 _DOUBT = 0.25  # the share of its ends' offsets by which a move is taken to miss its ray
 _POINTS_PER_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 1024, 2, 24
-_GOOD_FIT, _BAD_FIT = 1.3, 2.0
+_GOOD_FIT, _BAD_FIT = 1.25, 2.0
 _GOLDEN = 2654435761  # 2**32 over the golden ratio
 _LATE = 3  # depths above the finest, from which starting again wastes much
 
@@ -61,7 +61,8 @@ class Reshaper:
         reluctance = (1 + (left <= _LATE or self._is_by_landmarks(hierarchy))) * (
             1 + 3 * self._is_loose
         )
-        if not worst > _BAD_FIT * reluctance:
+        is_cheap = is_first and left > _LATE and reluctance == 1
+        if not worst > (_GOOD_FIT if is_cheap else _BAD_FIT * reluctance):
             return None
         if self._restarts == 0 and left > _LATE:  # the plan on the new cells shows much more
             self._next_depth = depth
@@ -82,7 +83,7 @@ class Reshaper:
             charts = landmark_charts(hierarchy.form(*finest))
         else:
             charts = [_own_chart(cloud.points) for cloud in finest]
-            bend = 0.0 if self._is_loose else min(ground.p - 2.0, 0.0)
+            bend = 0.0 if self._is_loose else ground.p - 2.0
         sides = []
         for side, arcs in enumerate((flow, flow.transposed())):
             count, size = len(finest[side].mass), len(cells[side].mass)
@@ -90,7 +91,7 @@ class Reshaper:
             _main_partners(arcs, len(cells[1 - side].mass), np.zeros(size, np.int64), partner)
             height = (count - 1).bit_length() - (size - 1).bit_length()
             sides.append(_Side(charts[side], count, height, cells[side].points, partner))
-        if bend:
+        if bend < 0.0:
             bend += min(_thinness(*sides), _thinness(*sides[::-1])) / _LONGEST_CELL**2
         is_upright = ground is not None and ground.metric == "cityblock"
         return [_coupler(*pair, bend, is_upright) for pair in (sides, sides[::-1])]

@@ -12,6 +12,7 @@ from rms_ot.runtime.simd import (
     WIDTH,
     equal,
     first_lane,
+    greater,
     lane_value,
     least,
     lesser,
@@ -27,25 +28,32 @@ _V, _OPEN_V, _DISTANCE, _OWNER, _STEP_SOURCE, _STEP_BASE, _STEP_SINK, _STEP_DIST
     9
 )
 _FREE = -1
+_BIDS = 4  # in one chain of sources that outbid each other
 
 
-def match(costs: Floats, v: Floats, may_give_up: bool) -> Flow | None:
+def match(costs: Floats, v: Floats, may_bid: bool, may_give_up: bool) -> Flow | None:
     """The best matching, or None if searches grew long early on.
 
-    ``v`` holds a guess at the sinks' potentials, and then the true ones.
+    ``v`` holds a guess at the sinks' potentials, and then the true ones. Bidding is quick,
+    but can make them larger than they need be.
     """
     mate, budget = np.empty(len(costs), np.int32), len(costs) * (4 if may_give_up else len(costs))
-    is_done = _match(costs, v, np.empty((_ROWS, len(v))), mate, budget)
+    is_done = _match(costs, v, np.empty((_ROWS, len(v))), mate, _BIDS * may_bid, budget)
     return Flow.of_matching(mate) if is_done else None
 
 
 @kernel
-def _match(costs: Floats, v: Floats, table: Floats, mate: Ints, budget: int) -> bool:
+def _match(costs: Floats, v: Floats, table: Floats, mate: Ints, bids: int, budget: int) -> bool:
     count = len(costs)
     for sink in range(len(v)):
         table[_V, sink], table[_OWNER, sink] = v[sink], _FREE
     for turn in range(count):
-        last = _search(costs, table, turn * SCATTER % count)  # scattered, in case of sorted points
+        source = turn * SCATTER % count  # scattered, in case of sorted points
+        for _ in range(bids):
+            source = _FREE if source == _FREE else _bid(costs, table, mate, source)
+        if source == _FREE:
+            continue
+        last = _search(costs, table, source)
         budget -= last
         if budget < 0 and 4 * turn < 3 * count:
             return False
@@ -54,12 +62,44 @@ def _match(costs: Floats, v: Floats, table: Floats, mate: Ints, budget: int) -> 
             table[_V, int(table[_STEP_SINK, k])] -= (
                 table[_STEP_DISTANCE, last] - table[_STEP_DISTANCE, k]
             )
-        # A taken sink becomes a shade dearer, so that among ties a search meets a free one first.
-        sink = int(table[_STEP_SINK, last])
-        table[_V, sink] -= 0.25 * TIE_SHARE * abs(costs[int(table[_OWNER, sink]), sink]) + 1e-300
+        _shade(costs, table, int(table[_STEP_SINK, last]))
     for sink in range(count):
         v[sink] = table[_V, sink]
     return True
+
+
+@inline_step
+def _shade(costs: Floats, table: Floats, sink: int) -> None:
+    """A taken sink becomes a shade dearer, so that among ties a search meets a free one first."""
+    table[_V, sink] -= 0.25 * TIE_SHARE * abs(costs[int(table[_OWNER, sink]), sink]) + 1e-300
+
+
+@inline_step
+def _bid(costs: Floats, table: Floats, mate: Ints, source: int) -> int:
+    """Take the best sink, at the price that ties it with the next; return its former owner.
+
+    This is Jonker and Volgenant's augmenting row reduction.
+    """
+    width = table.shape[1]
+    best, second = spread(math.inf), spread(math.inf)
+    best_start, starts = spread(0.0), spread(0.0)
+    for start in range(0, width, WIDTH):
+        values = load(costs, source * width + start) - load(table, _V * width + start)
+        best_start, second = (
+            where_below(values, best, starts, best_start),
+            lesser(greater(values, best), second),
+        )
+        best, starts = lesser(values, best), starts + WIDTH
+    lowest = least(best)
+    lanes = equal(best, lowest)
+    sink = int(lane_value(best_start, first_lane(lanes))) + first_lane(lanes)
+    lead = 0.0 if lanes & (lanes - 1) else least(where_below(lowest, best, best, second)) - lowest
+    owner = int(table[_OWNER, sink])
+    table[_V, sink] -= lead if lead < math.inf else 0.0
+    table[_OWNER, sink], mate[source] = source, sink
+    if owner == _FREE:
+        _shade(costs, table, sink)
+    return owner
 
 
 @inline_step

@@ -53,13 +53,13 @@ def solve(
 def _match(table: Floats, v: Floats, guess: bool) -> Flow:
     """If searches grow long, the guess was poor. A better one comes from every second point."""
     count = len(table)
-    if flow := dense_matching.match(table, v, may_give_up=guess and count > _FEWEST_HALVED):
+    if flow := dense_matching.match(table, v, guess, may_give_up=guess and count > _FEWEST_HALVED):
         return flow
     rows = table[::2]
     half, ones = np.zeros((len(rows), padded(len(rows)))), np.ones(len(rows), np.int64)
     half[:, : len(rows)] = rows[:, :count:2]
     v[:count] = (rows[:, :count] - solve(half, ones, ones, True, 0.0).u[:, None]).min(axis=0)
-    return cast(Flow, dense_matching.match(table, v, may_give_up=False))
+    return cast(Flow, dense_matching.match(table, v, guess, may_give_up=False))
 
 
 @kernel
@@ -86,6 +86,21 @@ def _guess_potentials(table: Floats, a: Ints, b: Ints, guesses: Floats, wanted: 
             best, highest = kind, dual
     for sink in range(table.shape[1]):
         guesses[_CHOSEN, sink] = guesses[best, sink]
+    if wanted and len(a) == len(b):
+        _raise_to_tight(table, guesses[best], guesses[_CHOSEN])
+
+
+@inline_step
+def _raise_to_tight(table: Floats, v: Floats, raised: Floats) -> None:
+    """Two c-transforms, after which every sink is some source's first choice."""
+    for sink in range(len(v)):
+        raised[sink] = math.inf if v[sink] > -math.inf else v[sink]
+    for source in range(len(table)):
+        u = _lowest_value(table, source, v, 0.0)
+        for start in range(0, len(v), WIDTH):
+            store(
+                raised, start, lesser(load(table, source * len(v) + start) - u, load(raised, start))
+            )
 
 
 @inline_step

@@ -19,7 +19,7 @@ SINK = np.dtype(
     [("v", "f8"), ("distance", "f8"), ("cost", "f8"), ("owner", "i4"), ("reached_from", "i4")]
 )
 FREE, FOREIGN = -1, -2  # owners: nobody yet, and whoever it is in another region
-_MASK_BITS = 60
+_RUN = 12  # arcs, which most rows fit in; a loop of fixed length ends with no surprise
 
 
 class Matching(NamedTuple):
@@ -41,8 +41,8 @@ class Scratch(NamedTuple):
 def allocate(graph: Graph) -> Scratch:
     """Room for searches on a graph."""
     count, arcs = len(graph.starts) - 1, len(graph.cost)
-    seen, level, beyond = (np.empty(size + 1, np.int32) for size in (count, count, arcs))
-    return Scratch(seen, level, beyond, heaps.allocate(arcs))
+    seen, level = np.empty(count + 1, np.int32), np.empty(count + 1, np.int32)
+    return Scratch(seen, level, np.empty(arcs + 1, np.int32), heaps.allocate(arcs))
 
 
 @inline_step
@@ -96,9 +96,10 @@ def _search(
         while first < stop:
             # Test all arcs, then act on the few that pass: the loads overlap, and none branches.
             better = 0
-            for arc in range(first, min(stop, first + _MASK_BITS)):
-                offer, known = _offer(graph, sinks, arc, u, distance, tiny)
-                better |= signed(offer < known) << (arc - first)
+            for place in range(_RUN):
+                offer, known = _offer(graph, sinks, min(first + place, stop - 1), u, distance, tiny)
+                better |= signed(offer < known) << place
+            better &= (1 << min(_RUN, stop - first)) - 1
             while better:
                 arc, better = first + first_lane(better), better & (better - 1)
                 offer, known = _offer(graph, sinks, arc, u, distance, tiny)
@@ -111,7 +112,7 @@ def _search(
                 beyond += offer > distance
                 sink = sinks[np.uint64(col)]
                 sink.distance, sink.reached_from = offer, source
-            first += _MASK_BITS
+            first += _RUN
         while started == len(starts):  # visit sinks until one has an owner to go on from
             if visited == queued:
                 col, waiting = _next_nearest(sinks, scratch, distance, beyond, waiting)
