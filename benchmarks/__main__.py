@@ -8,7 +8,23 @@ import argparse
 import math
 from pathlib import Path
 
-from benchmarks import behaviour, costs, dropin, images, quadtree, reader, real_data, speed
+from benchmarks import (
+    behaviour,
+    cliffs,
+    costs,
+    dropin,
+    hunt,
+    images,
+    partial,
+    patch,
+    peers,
+    quadtree,
+    reader,
+    real_data,
+    scores,
+    speed,
+    starting,
+)
 from benchmarks.measure import duration, noting_stolen_time, print_machine, time_pot
 
 SIZES = [16, 256, 1000, 4000, 10_000, 100_000, 1_000_000]
@@ -16,13 +32,20 @@ SIZES = [16, 256, 1000, 4000, 10_000, 100_000, 1_000_000]
 
 def main() -> None:
     sections = {
+        "starting": starting.new_process,
+        "building": starting.building,
         "families": lambda: speed.exact(options.sizes, options.plot),
         "eps": lambda: speed.approximate(max(options.sizes)),
         "weights": lambda: speed.weighted(max(options.sizes)),
-        "peers": speed.against_approximations,
+        "peers": peers.run,
         "cores": speed.second_core,
         "shapes": speed.awkward_shapes,
+        "cliffs": cliffs.run,
+        "hunt": hunt.run,
         "matrices": dropin.run,
+        "patch": patch.run,
+        "partial": lambda: partial.run(max(options.sizes)),
+        "scores": scores.run,
         "coordinates": lambda: costs.coordinates(options.patience),
         "w1": lambda: costs.earth_movers(options.patience),
         "powers": lambda: costs.other_grounds(options.patience),

@@ -1,4 +1,4 @@
-"""Inputs that are easy to be slow on: against uniform points, against POT, and against lapx."""
+"""Inputs that are easy to be slow on: against uniform points, and against POT."""
 
 import functools
 from typing import Any
@@ -58,14 +58,6 @@ def matrices() -> None:
         print_row([f"128 images of {values:,} values", f"{duration(ours)}, {pot / ours:.3g}x"])
 
 
-def against_lapx() -> None:
-    """Random square matrices, against the quickest assignment solver of the lapx package."""
-    import lap
-
-    print_header("random matrix, n", "rms_ot.emd2", "lapjvr", "its time over ours")
-    for n in (256, 512, 1024, 2048):
-        matrix = np.random.default_rng(0).random((n, n))
-        ours, theirs = alternated(
-            functools.partial(rms_ot.emd2, [], [], matrix), functools.partial(lap.lapjvr, matrix)
-        )
-        print_row([f"{n:,}", duration(ours), duration(theirs), f"{theirs / ours:.2f}"])
+def run() -> None:
+    clouds()
+    matrices()

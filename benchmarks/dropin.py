@@ -1,4 +1,4 @@
-"""Plain matrices through the drop-in, and the torch layer: ``python -m benchmarks.dropin``."""
+"""Plain matrices through the drop-in, and the torch layer."""
 
 from functools import partial
 
@@ -13,7 +13,6 @@ from benchmarks.measure import (
     alternated,
     duration,
     print_header,
-    print_machine,
     print_row,
     race,
     require_agreement,
@@ -81,8 +80,3 @@ def run() -> None:
     large_matrices()
     small_matrices()
     layer()
-
-
-if __name__ == "__main__":
-    print_machine()
-    run()

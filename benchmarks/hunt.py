@@ -83,9 +83,7 @@ def run(count: int = 300, n: int = 8000, first: int = 0, shown: int = 20) -> Non
     for microseconds, seed, description, work in found[:shown]:
         print_row([seed, description, f"{microseconds:.0f}", *work])
     median, ninth = np.quantile([row[0] for row in found], [0.5, 0.9])
-    print(
-        f"\nOf {count}, half took under {median:.0f} µs a point, and 90% under {ninth:.0f}."
-    )
+    print(f"\nOf {count}, half took under {median:.0f} µs a point, and 90% under {ninth:.0f}.")
 
 
 if __name__ == "__main__":

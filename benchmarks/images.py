@@ -1,4 +1,4 @@
-"""Distances, pooling and colour maps on photographs: ``python -m benchmarks.images``."""
+"""Distances, pooling and colour maps on photographs."""
 
 import io
 import shutil
@@ -21,7 +21,6 @@ from benchmarks.measure import (
     duration,
     in_fresh_process,
     print_header,
-    print_machine,
     print_row,
     timed,
 )
@@ -110,10 +109,8 @@ def subsampling() -> None:
     astronaut = data.astronaut()
     print_header("astronaut and", "every pixel", f"{SUBSAMPLE} pixels", "mean error")
     for name, other in (("coffee", data.coffee()), ("its JPEG", resaved(astronaut))):
-        distance, estimates = (
-            color_distance(astronaut, other),
-            subsampled_distances(astronaut, other),
-        )
+        distance = color_distance(astronaut, other)
+        estimates = subsampled_distances(astronaut, other)
         spread = f"{estimates.min():.2f} to {estimates.max():.2f}"
         print_row(
             [name, f"{distance:.2f}", spread, f"{np.abs(estimates / distance - 1).mean():.1%}"]
@@ -177,8 +174,3 @@ def run() -> None:
     subsampling()
     pooling()
     maps()
-
-
-if __name__ == "__main__":
-    print_machine()
-    run()

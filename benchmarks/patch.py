@@ -1,4 +1,4 @@
-"""Unchanged POT programs under the patch: ``python -m benchmarks.patch``."""
+"""Unchanged POT programs under the patch."""
 
 import itertools
 import math
@@ -15,7 +15,6 @@ from benchmarks.measure import (
     alternated,
     duration,
     print_header,
-    print_machine,
     print_row,
     timed,
 )
@@ -98,8 +97,3 @@ def short_programs() -> None:
 def run() -> None:
     training_steps()
     short_programs()
-
-
-if __name__ == "__main__":
-    print_machine()
-    run()

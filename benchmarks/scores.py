@@ -1,4 +1,4 @@
-"""``compare``, ``nearest`` and ``barycenter``: ``python -m benchmarks.scores``."""
+"""``compare``, ``nearest`` and ``barycenter``."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +14,6 @@ from benchmarks.measure import (
     against_p,
     duration,
     print_header,
-    print_machine,
     print_row,
     timed,
 )
@@ -149,8 +148,3 @@ def run() -> None:
     comparing()
     searching()
     averaging()
-
-
-if __name__ == "__main__":
-    print_machine()
-    run()

@@ -108,30 +108,6 @@ def approximate(largest: int) -> None:
         print_row([family, f"{n:,}", describe(run), f"{run.gap:.2%}"])
 
 
-def against_approximations(n: int = 4000) -> None:
-    """POT's approximate solvers, with their true errors."""
-    import ot
-
-    def bsp(x: np.ndarray, y: np.ndarray) -> float:
-        return float(((x - y[ot.bsp.compute_bspot_bijection(x, y)[1]]) ** 2).sum(axis=1).mean())
-
-    def sinkhorn(x: np.ndarray, y: np.ndarray) -> float:
-        costs = ot.dist(x, y)
-        return float(ot.sinkhorn2(ot.unif(n), ot.unif(n), costs, 0.002 * costs.max(), warn=False))
-
-    solvers = {
-        "rms_ot, eps = 0.01": lambda x, y: rms_ot.solve(x, y, eps=0.01).cost,
-        "BSP-OT": bsp,
-        "Sinkhorn": sinkhorn,
-    }
-    print_header(f"n = {n:,}", "rms_ot, exact", *solvers)
-    for family in FAMILIES:
-        optimum, clouds = measure(family, n), sample(family, n)
-        runs = (timed(functools.partial(solver, *clouds)) for solver in solvers.values())
-        cells = (f"{duration(seconds)}, {cost / optimum.cost - 1:+.2%}" for cost, seconds in runs)
-        print_row([family, duration(optimum.seconds), *cells])
-
-
 def second_core() -> None:
     """What two threads gain over one."""
     print_header(f"n = {LARGE:,}", "one thread", "two threads", "gain")

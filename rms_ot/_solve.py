@@ -99,7 +99,12 @@ def wasserstein2(
     b: ArrayLike | None = None,
     **options: Any,
 ) -> float:
-    """The 2-Wasserstein distance: ``wasserstein`` for ``p = 2`` alone."""
+    """The 2-Wasserstein distance: ``wasserstein`` for ``p = 2`` alone.
+
+    Example:
+        >>> wasserstein2([0, 1], [3, 4])
+        3.0
+    """
     if options.get("p", 2) != 2:
         raise ValueError(f"wasserstein2 has p = 2, not {options['p']!r}; use rms_ot.wasserstein")
     return solve(x, y, a, b, **options).distance

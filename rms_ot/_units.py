@@ -22,11 +22,9 @@ _SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
 
 def to_safe_units(problem: Problem) -> tuple[Problem, int]:
     """The problem with its lengths divided by ``2**exponent``, and that exponent."""
-    span, (p, metric), dimension = (
-        _span(problem.x, problem.y),
-        problem.ground,
-        problem.x.shape[1],
-    )
+    span = _span(problem.x, problem.y)
+    p, metric = problem.ground
+    dimension = problem.x.shape[1]
     if span == 0.0:
         return problem, 0
     if p * math.log2(span) > math.log2(_LARGEST_COST):

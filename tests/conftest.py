@@ -1,6 +1,8 @@
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["tests.runtime.catalogue_plugin"]
+
 # Seeded, and without deadlines: a first example may wait for the compiler.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -65,8 +65,8 @@ def run_on_executor(
     record: Callable[[int, int, Proof], None],
 ) -> None:
     """Solve every pair, with a bounded number of tiles pending at a time."""
-    side, window = _tile_sizes(rows, columns)
-    _run_on(executor, _tiles(rows, columns, is_symmetric, options, side), window, record)
+    side, most_pending = _tile_sizes(rows, columns)
+    _run_on(executor, _tiles(rows, columns, is_symmetric, options, side), most_pending, record)
 
 
 def _tile_sizes(rows: Sequence[Cloud], columns: Sequence[Cloud]) -> tuple[int, int]:
@@ -121,13 +121,13 @@ def _solve_tile(tile: _Tile) -> list[Outcome] | Exception:
 def _run_on(
     executor: Executor,
     tiles: Iterator[_Tile],
-    window: int,
+    most_pending: int,
     record: Callable[[int, int, Proof], None],
 ) -> None:
     pending: dict[Future[list[Outcome] | Exception], _Tile] = {}
     try:
         while True:
-            for tile in itertools.islice(tiles, window - len(pending)):
+            for tile in itertools.islice(tiles, most_pending - len(pending)):
                 pending[executor.submit(_solve_tile, tile)] = tile
             if not pending:
                 return

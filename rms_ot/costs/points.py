@@ -1,4 +1,4 @@
-"""The costs between two clouds, in the form that suits their number of coordinates."""
+"""The costs between two clouds, of the kind that suits their number of coordinates."""
 
 import numpy as np
 
@@ -30,8 +30,8 @@ def ordered(points: Floats, chosen: Ints) -> tuple[Floats, Ints]:
 
 def point_costs(x: Floats, y: Floats, ground: Ground, workshop: Workshop) -> Costs:
     """The costs between clouds that are in order."""
-    form = SearchedCosts if x.shape[1] <= MOST_SEARCHED else ScannedCosts
-    return form(x, y, ground, workshop)
+    kind = SearchedCosts if x.shape[1] <= MOST_SEARCHED else ScannedCosts
+    return kind(x, y, ground, workshop)
 
 
 def full_table(x: Floats, y: Floats, ground: Ground) -> tuple[Floats, float]:

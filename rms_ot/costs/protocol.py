@@ -1,4 +1,4 @@
-"""What the level loop asks of costs, whatever their form."""
+"""What the level loop asks of costs, whatever their kind."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -39,4 +39,4 @@ class Costs(Protocol):
 
 
 # The costs between a level of the rows and the same or the next finer level of the columns.
-Form = Callable[[Cloud, Cloud], Costs]
+CostsBetween = Callable[[Cloud, Cloud], Costs]

@@ -71,10 +71,8 @@ class StoredCosts(SweptCosts):
             rows, width, fill = groups, self._line_length, _average_rows
         else:
             cols, width, fill = groups, count, _average_columns
-        means, whole = (
-            np.empty((len(rows), width), self._matrix.dtype),
-            self._block(self._all_rows()),
-        )
+        means = np.empty((len(rows), width), self._matrix.dtype)
+        whole = self._block(self._all_rows())
         blocks = self._in_blocks(rows)
         run_all(
             lambda some: fill(whole, members, shares, some, means), blocks, self._workshop.threads
@@ -109,7 +107,7 @@ class StoredCosts(SweptCosts):
 
 
 class MatrixLevels:
-    """The ``Form`` of a matrix, with means at every second depth from the finest."""
+    """The ``CostsBetween`` of a matrix, with means at every second depth from the finest."""
 
     def __init__(self, finest: StoredCosts, xs: list[Cloud], ys: list[Cloud]) -> None:
         self._finest = coarsest = finest

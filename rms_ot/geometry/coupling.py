@@ -134,10 +134,8 @@ def _second_moments(points: Floats, members: Ints, is_centred: bool, moments: Fl
     first = np.uint64(members[0] if len(members) else 0)
     for one in range(np.uint64(dimension)):
         for other in range(one + np.uint64(1)):
-            one_base, other_base = (
-                is_centred * points[first, one],
-                is_centred * points[first, other],
-            )
+            one_base = is_centred * points[first, one]
+            other_base = is_centred * points[first, other]
             products = one_sum = other_sum = 0.0
             for member in members:
                 left = points[np.uint64(member), one] - one_base

@@ -176,10 +176,8 @@ def _lower_floor(tree: Tree, law: Law | None, node: int, low: int, high: int) ->
         rest = _lift(tree, law, node, leaf)
         for axis in range(len(tree.axes)):
             along = in_frame(tree, node, leaf, axis)
-            slope, curve = (
-                fields[slot(tree, node, axis, SLOPE)],
-                fields[slot(tree, node, axis, CURVE)] if law is None else 0.0,
-            )
+            slope = fields[slot(tree, node, axis, SLOPE)]
+            curve = fields[slot(tree, node, axis, CURVE)] if law is None else 0.0
             rest -= along * (along * curve + slope)
         floor = lesser(floor, rest)
     size = abs(least(floor))
@@ -187,9 +185,7 @@ def _lower_floor(tree: Tree, law: Law | None, node: int, low: int, high: int) ->
         reach = max(
             abs(fields[slot(tree, node, axis, LOW)]), abs(fields[slot(tree, node, axis, HIGH)])
         )
-        slope, curve = (
-            fields[slot(tree, node, axis, SLOPE)],
-            fields[slot(tree, node, axis, CURVE)] if law is None else 0.0,
-        )
+        slope = fields[slot(tree, node, axis, SLOPE)]
+        curve = fields[slot(tree, node, axis, CURVE)] if law is None else 0.0
         size += reach * (abs(slope) + reach * (curve + (2.0 if law is None else 0.0)))
     fields[slot(tree, node, 0, -1)] = least(floor) - ROUNDING * size

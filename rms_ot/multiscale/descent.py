@@ -108,7 +108,7 @@ class Descent:
         self.counts["levels"] += 1
         self.counts["level_points"] = len(x.mass) + len(y.mass)
         self._require_room(depth, "reaching this eps")
-        return self._hierarchy.form(x, y)
+        return self._hierarchy.costs_between(x, y)
 
     def _require_room(self, depth: int, task: str) -> None:
         points = sum(len(cloud.mass) for cloud in self._hierarchy.at(depth))
@@ -145,14 +145,13 @@ class Descent:
         parts.append(Pairs(flow.rows, flow.cols))
         if self._needs_neighbours:
             parts.append(neighbouring(flow, costs.shape))
-        violations = self.counts["violations"]
+        earlier = self.counts["violations"]
         solver = self._solver(Optimum(flow, paid, u, v), costs, depth, tolerance)
         del paid
-        goal, spared = self._goal(depth), self._spared(depth, sum(costs.shape))
-        outcome = solve_level(solver, costs, parts, tolerance, goal, self.counts, spared)
-        self._needs_neighbours |= (
-            self.counts["violations"] - violations > _USUAL_VIOLATIONS + len(u) // 2
-        )
+        goal, leeway = self._goal(depth), self._leeway(depth, sum(costs.shape))
+        outcome = solve_level(solver, costs, parts, tolerance, goal, self.counts, leeway)
+        violations = self.counts["violations"] - earlier
+        self._needs_neighbours |= violations > _USUAL_VIOLATIONS + len(u) // 2
         if not costs.is_local and depth < self._finest:  # without structure, a guess is only noise
             self._is_guided = bool(np.std(outcome.v - carried) < 0.8 * np.std(outcome.v))
         return self._sharpen(outcome, costs, depth)
@@ -161,10 +160,8 @@ class Descent:
         self, costs: Costs, poured: Flow, cheap: Pairs, u: Floats, v: Floats, depth: int
     ) -> Flow:
         """Where cells say little about their members, the cheapest arcs beat a poured flow."""
-        reduced, (x, y) = (
-            costs.of(*cheap) - u[cheap.rows] - v[cheap.cols],
-            self._hierarchy.at(depth),
-        )
+        x, y = self._hierarchy.at(depth)
+        reduced = costs.of(*cheap) - u[cheap.rows] - v[cheap.cols]
         flows = poured, greedy_flow(cheap, reduced, x.mass, y.mass)
         return min(flows, key=lambda flow: mean_cost(costs, flow))
 
@@ -187,7 +184,7 @@ class Descent:
             precision = _COARSE_PRECISION
         return sharpen(outcome, costs, precision, self._goal(depth), self.counts)
 
-    def _spared(self, depth: int, size: int) -> int:
+    def _leeway(self, depth: int, size: int) -> int:
         """On a coarse level, few enough that its first pricing can meet its goal."""
         return size // (32 if depth == self._finest else 512) if size > _SMALL_LEVEL else 0
 

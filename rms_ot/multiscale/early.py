@@ -53,7 +53,9 @@ class EarlyProof:
         if self._gap_per_blur * blur >= allowed or unit == 0.0:
             return None
         if self._is_matching:
-            coarse = coarse._replace(flow=weigh(coarse, x, y, self._hierarchy.form, self._counts))
+            coarse = coarse._replace(
+                flow=weigh(coarse, x, y, self._hierarchy.costs_between, self._counts)
+            )
         rehearsal = depth + _REHEARSAL_DEPTHS
         if rehearsal < self._finest and (seen := blur - self._blur(rehearsal)) > 0.0:
             outcome = self._project(coarse, depth, rehearsal)
@@ -71,14 +73,14 @@ class EarlyProof:
     def _project(self, coarse: Outcome, depth: int, target: int) -> Outcome:
         """A flow and feasible potentials on a finer level, by pouring and two c-transforms."""
         flow = self._hierarchy.pour(coarse.flow, depth, target)
-        costs = self._hierarchy.form(*self._hierarchy.at(target))
+        costs = self._hierarchy.costs_between(*self._hierarchy.at(target))
         cost = mean_cost(costs, flow)
         # Spending a little of the allowed gap lets the searches stop high in their trees.
         slack = cost * max(TIE_SHARE, _SLACK_SHARE * min(self._eps, 1.0))
         # A search of the fine sinks would meet all those on its ray.
         if self._p == 1.0 and not self._hierarchy.has_spares:
             levels = self._hierarchy.at(depth), self._hierarchy.at(target)
-            u, v = cone_potentials(coarse, *levels, self._hierarchy.form, 2 * slack)
+            u, v = cone_potentials(coarse, *levels, self._hierarchy.costs_between, 2 * slack)
             return Outcome(flow, cost, u, v)
         v = self._hierarchy.carry_down(coarse.u, coarse.v, depth, target, slack)
         return Outcome(flow, cost, costs.least_by_row(v, slack), v)

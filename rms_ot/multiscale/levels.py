@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rms_ot._arrays import Floats, Ints
-from rms_ot.costs.protocol import Form
+from rms_ot.costs.protocol import CostsBetween
 from rms_ot.flow.arcs import Flow, group_by
 from rms_ot.geometry.pyramid import Cloud
 from rms_ot.runtime.jit import kernel, step
@@ -18,7 +18,7 @@ class Hierarchy(NamedTuple):
 
     xs: list[Cloud]
     ys: list[Cloud]
-    form: Form
+    costs_between: CostsBetween
     stride: int  # depths from one solved level to the next
 
     @property
@@ -44,10 +44,8 @@ class Hierarchy(NamedTuple):
 
     def carry_down(self, u: Floats, v: Floats, start: int, stop: int, slack: float) -> Floats:
         """Potentials for finer sinks: the c-transform of a level's, centred to stay small."""
-        costs, sample = (
-            self.form(self.at(start)[0], self.at(stop)[1]),
-            np.sort(v[:: 1 + len(v) // 64]),
-        )
+        costs = self.costs_between(self.at(start)[0], self.at(stop)[1])
+        sample = np.sort(v[:: 1 + len(v) // 64])
         return costs.least_by_column(u + sample[len(sample) // 2], slack)
 
     def pour(self, flow: Flow, start: int, stop: int) -> Flow:
@@ -55,10 +53,10 @@ class Hierarchy(NamedTuple):
         for depth in range(start, stop):
             (x, y), (fine_x, fine_y) = self.at(depth), self.at(depth + 1)
             if fine_y is not y:
-                by_column = self.form(x, fine_y).of
+                by_column = self.costs_between(x, fine_y).of
                 flow = split_side(flow.transposed(), fine_y, _swapped(by_column)).transposed()
             if fine_x is not x:
-                flow = split_side(flow, fine_x, self.form(fine_x, fine_y).of)
+                flow = split_side(flow, fine_x, self.costs_between(fine_x, fine_y).of)
         return flow
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rms_ot._arrays import Floats
 from rms_ot.costs.points import ordered
-from rms_ot.costs.protocol import Form
+from rms_ot.costs.protocol import CostsBetween
 from rms_ot.geometry.pyramid import Cloud
 from rms_ot.multiscale.pricing import Outcome
 
@@ -20,7 +20,7 @@ def cone_potentials(
     outcome: Outcome,
     coarse: tuple[Cloud, Cloud],
     fine: tuple[Cloud, Cloud],
-    form: Form,
+    costs_between: CostsBetween,
     slack: float,
 ) -> tuple[Floats, Floats]:
     """Potentials for a fine level, from the outcome of a coarse one."""
@@ -28,8 +28,10 @@ def cone_potentials(
     places = np.concatenate([ends + reach * (ends - starts) for reach in _REACHES])
     places, _ = ordered(places, np.arange(len(places)))
     tips = Cloud(places, np.ones(len(places), np.int64), 0.0)
-    heights = form(coarse[0], tips).least_by_column(outcome.u - np.median(outcome.u), slack)
-    costs = [form(cloud, tips) for cloud in fine]
+    heights = costs_between(coarse[0], tips).least_by_column(
+        outcome.u - np.median(outcome.u), slack
+    )
+    costs = [costs_between(cloud, tips) for cloud in fine]
     u, f = (each.least_by_row(heights, slack) for each in costs)
     # The search gives a little less than ``f``, and the sinks need a little more.
     rounding = 16 * costs[0].rounding * max(np.abs(values).max() for values in (u, f, heights))

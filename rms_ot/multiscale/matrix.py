@@ -12,7 +12,7 @@ from rms_ot._arrays import Ints, read_only
 from rms_ot._problem import Certificate, MatrixProblem, Plan, Settings, Solution, Workshop
 from rms_ot.costs.charts import has_structure
 from rms_ot.costs.clipping import Clip, Span, clips, octave_above, span_of, usual_octave
-from rms_ot.costs.protocol import Form
+from rms_ot.costs.protocol import CostsBetween
 from rms_ot.costs.stored import MatrixLevels, StoredCosts, table_of
 from rms_ot.costs.sweep import SWEPT_STRIDE
 from rms_ot.flow.arcs import Flow, Optimum
@@ -147,8 +147,10 @@ def _descend(task: _Task, clip: Clip, settings: Settings, counts: Counter[str]) 
             rows, cols = rows[orders[0]], cols[orders[1]]
     xs, ys = _cells_of(task.a[rows]), _cells_of(task.b[cols])
     finest = part(rows, cols)
-    form: Form = MatrixLevels(finest, xs, ys) if is_structured else lambda x, y: finest
-    hierarchy = Hierarchy(xs, ys, form, SWEPT_STRIDE)
+    costs_between: CostsBetween = (
+        MatrixLevels(finest, xs, ys) if is_structured else lambda x, y: finest
+    )
+    hierarchy = Hierarchy(xs, ys, costs_between, SWEPT_STRIDE)
     descent = Descent(hierarchy, 1.0, settings, counts, hierarchy.is_matching)
     flow, _, some_u, some_v = descent.run() if is_structured else descent.run_finest()
 

@@ -116,7 +116,7 @@ def descend(
     In partial transport, ``spares_for`` takes the total masses of the rows and of the columns.
     """
 
-    def form(rows: Cloud, cols: Cloud) -> Costs:
+    def costs_between(rows: Cloud, cols: Cloud) -> Costs:
         return point_costs(rows.points, cols.points, problem.ground, workshop)
 
     def gives_up(flow: Flow, depth: int) -> bool:
@@ -131,7 +131,7 @@ def descend(
     sides = sides[::-1] if flip else sides
     reshaper, outcome = Reshaper(problem.ground, settings.eps, settings.threads), None
     while outcome is None:
-        levels = hierarchy = Hierarchy(sides[0].clouds, sides[1].clouds, form, stride)
+        levels = hierarchy = Hierarchy(sides[0].clouds, sides[1].clouds, costs_between, stride)
         if spares_for:
             totals = (int(side.clouds[-1].mass[0]) for side in sides)
             levels = SparedLevels.of(hierarchy, spares_for(*totals))

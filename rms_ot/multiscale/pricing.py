@@ -20,8 +20,8 @@ from rms_ot.runtime.sums import TIE_SHARE, two_sum
 class Solver(Protocol):
     """Finds the best flow on a sparse graph, and can go on when the graph grows."""
 
-    def optimise(self, graph: Graph, tolerance: float, spared: int) -> Optimum:
-        """``spared`` is how many arcs may stay violated, if that saves time."""
+    def optimise(self, graph: Graph, tolerance: float, leeway: int) -> Optimum:
+        """``leeway`` is how many arcs may stay violated, if that saves time."""
 
 
 class Outcome(NamedTuple):
@@ -71,18 +71,18 @@ def solve_level(
     tolerance: float,
     good_enough: GoodEnough,
     counts: Counter[str],
-    spared: int = 0,
+    leeway: int = 0,
 ) -> Outcome:
     """Add to the arcs in ``parts`` until no pair is violated, or the outcome is good enough.
 
     The list is emptied, to free its memory. A solver's last steps are its dearest, and new arcs
-    would undo them. So ``spared`` arcs may stay violated at the first pricing, and fewer later.
+    would undo them. So ``leeway`` arcs may stay violated at the first pricing, and fewer later.
     """
     graph = graph_of(parts, costs.shape, costs.of)
     for rounds in itertools.count(1):
-        flow, paid, u, v = solver.optimise(graph, tolerance, spared)
+        flow, paid, u, v = solver.optimise(graph, tolerance, leeway)
         cost, typical = means(flow.amount, paid)
-        tolerance, spared = TIE_SHARE * typical, spared // 32
+        tolerance, leeway = TIE_SHARE * typical, leeway // 32
         if cost == 0.0 and not costs.is_signed:
             return Outcome(flow, 0.0, np.zeros_like(u), np.zeros_like(v))
         feasible_u, parts = costs.price(u, v, tolerance)

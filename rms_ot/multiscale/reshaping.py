@@ -80,7 +80,7 @@ class Reshaper:
         finest, cells = (hierarchy.xs[0], hierarchy.ys[0]), hierarchy.at(depth)
         ground, bend = self._ground, 0.0
         if ground is None or self._is_by_landmarks(hierarchy):
-            charts = landmark_charts(hierarchy.form(*finest))
+            charts = landmark_charts(hierarchy.costs_between(*finest))
         else:
             charts = [_own_chart(cloud.points) for cloud in finest]
             bend = 0.0 if self._is_loose else ground.p - 2.0

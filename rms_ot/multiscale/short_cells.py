@@ -10,7 +10,7 @@ import numpy as np
 
 from rms_ot._arrays import Ints
 from rms_ot._problem import Workshop
-from rms_ot.costs.protocol import Form
+from rms_ot.costs.protocol import CostsBetween
 from rms_ot.flow.arcs import Flow, Optimum, Pairs
 from rms_ot.flow.graphs import graph_of
 from rms_ot.flow.matching.solver import Matcher
@@ -43,7 +43,9 @@ def _match_children(coarse: Flow, children: Flow) -> None:
         children.cols[lone_row] = lone_col
 
 
-def weigh(outcome: Outcome, x: Cloud, y: Cloud, form: Form, counts: Counter[str]) -> Flow:
+def weigh(
+    outcome: Outcome, x: Cloud, y: Cloud, costs_between: CostsBetween, counts: Counter[str]
+) -> Flow:
     """A level's matching as a flow between its true masses.
 
     The last cells' mass follows the matching. What every other cell has beyond that follows the
@@ -55,7 +57,7 @@ def weigh(outcome: Outcome, x: Cloud, y: Cloud, form: Form, counts: Counter[str]
     if part == whole or mate[last] == last:
         return Flow(rows, mate, x.mass)
 
-    costs = form(*(Cloud(cloud.points[:last], cloud.mass[:last], 0.0) for cloud in (x, y)))
+    costs = costs_between(*(Cloud(cloud.points[:last], cloud.mass[:last], 0.0) for cloud in (x, y)))
     is_kept = mate[:last] != last
     kept = Flow(rows[:last][is_kept], mate[:last][is_kept], x.mass[:last][is_kept])
     paid, v = costs.of(kept.rows, kept.cols), outcome.v[:last]

@@ -35,15 +35,10 @@ def _pair_off(starts: Ints, members: Ints, sources: int, left: Ints, flow: Flow)
             source, sink = members[front], members[back]
             staying = min(left[source], left[sink])
             if staying:
-                flow.rows[arcs], flow.cols[arcs], flow.amount[arcs] = (
-                    source,
-                    sink - sources,
-                    staying,
-                )
-                left[source], left[sink], arcs = (
-                    left[source] - staying,
-                    left[sink] - staying,
-                    arcs + 1,
-                )
+                flow.rows[arcs], flow.cols[arcs] = source, sink - sources
+                flow.amount[arcs] = staying
+                left[source] -= staying
+                left[sink] -= staying
+                arcs += 1
             front, back = front + (left[source] == 0), back - (left[sink] == 0)
     return arcs

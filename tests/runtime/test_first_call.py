@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import rms_ot
+from benchmarks.starting import tour
 from rms_ot.runtime.store import catalogue
 from tests.runtime.catalogue_plugin import kernels, still_fits
 from tests.runtime.support import run_python
@@ -41,6 +42,12 @@ print(*{home.lower() for name in set(sys.modules) - started for home in homes.ge
     optional = {"defusedxml", "typing_extensions"}  # Pillow tries these
     imported = set(run_python(code).split()) - optional - {"rms-ot", "rms_ot"}
     assert {"numpy"} <= imported <= required | {"llvmlite"}
+
+
+def test_the_tour_reaches_only_listed_forms(request):
+    tour()
+    reached = {catalogue.line_of(kernel, form) for kernel in kernels() for form in kernel.entries}
+    assert request.config.getoption("--forms") or reached <= set(catalogue.lines())
 
 
 def test_every_kind_of_problem_runs_without_a_compiler():

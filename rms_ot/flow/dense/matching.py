@@ -24,9 +24,8 @@ from rms_ot.runtime.simd import (
 from rms_ot.runtime.sums import TIE_SHARE
 
 # Rows of the work table, which has a column for each sink, or for each step of a search.
-_V, _OPEN_V, _DISTANCE, _OWNER, _STEP_SOURCE, _STEP_BASE, _STEP_SINK, _STEP_DISTANCE, _ROWS = range(
-    9
-)
+_V, _OPEN_V, _DISTANCE, _OWNER = range(4)
+_STEP_SOURCE, _STEP_BASE, _STEP_SINK, _STEP_DISTANCE, _ROWS = range(4, 9)
 _FREE = -1
 _BIDS = 4  # in one chain of sources that outbid each other
 
@@ -85,10 +84,8 @@ def _bid(costs: Floats, table: Floats, mate: Ints, source: int) -> int:
     best_start, starts = spread(0.0), spread(0.0)
     for start in range(0, width, WIDTH):
         values = load(costs, source * width + start) - load(table, _V * width + start)
-        best_start, second = (
-            where_below(values, best, starts, best_start),
-            lesser(greater(values, best), second),
-        )
+        best_start = where_below(values, best, starts, best_start)
+        second = lesser(greater(values, best), second)
         best, starts = lesser(values, best), starts + WIDTH
     lowest = least(best)
     lanes = equal(best, lowest)

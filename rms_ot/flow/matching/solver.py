@@ -48,7 +48,7 @@ class Matcher:
         self._threads, self._counts = workshop
         _start(self._matching, *rough, slack, self._rows, self._ones)
 
-    def optimise(self, graph: Graph, tolerance: float, spared: int) -> Optimum:
+    def optimise(self, graph: Graph, tolerance: float, leeway: int) -> Optimum:
         """Match every source, violating no arc. The graph must hold a perfect matching."""
         count, matching = len(self._rows), self._matching
         if self._orders and not self._is_started:
@@ -72,14 +72,14 @@ class Matcher:
         A region sees the others' sinks as they were. Potentials only fall, so it errs on the safe
         side, and the result does not depend on which region goes first.
         """
-        (sinks, mate), spare = self._matching, list[tuple[Matching, paths.Scratch]]()
+        (sinks, mate), idle = self._matching, list[tuple[Matching, paths.Scratch]]()
         regions, v = np.empty((2, len(order)), np.int32), np.empty(len(order))
         _divide_sinks(sinks, self._rough, order, size, regions, v)
         starts, members = group_by(regions[1], -(-len(order) // size))
 
         def match(region: int) -> tuple[int, int]:
             try:
-                view, scratch = spare.pop()
+                view, scratch = idle.pop()
             except IndexError:
                 view, scratch = Matching(np.empty_like(sinks), mate), paths.allocate(graph)
                 _make_foreign(view.sinks, self._rows, v)
@@ -88,7 +88,7 @@ class Matcher:
             work = work_off(graph, view, rows, scratch, tolerance, False)
             _copy_sinks(view.sinks, sinks, own)
             _make_foreign(view.sinks, own, v)
-            spare.append((view, scratch))
+            idle.append((view, scratch))
             return work
 
         for work in run_all(match, range(len(starts) - 1), self._threads):

@@ -84,10 +84,8 @@ def list_flow(basis: Basis, flow: Flow, cost: Floats) -> int:
     for node in range(len(basis.nodes) - 1):
         if basis.flow[node]:
             parent = basis.nodes[node].parent
-            flow.rows[count], flow.cols[count] = (
-                min(node, parent),
-                max(node, parent) - basis.sources,
-            )
+            flow.rows[count] = min(node, parent)
+            flow.cols[count] = max(node, parent) - basis.sources
             flow.amount[count], cost[count] = basis.flow[node], basis.cost[basis.edge[node]]
             count += 1
     return count

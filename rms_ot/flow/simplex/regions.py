@@ -26,7 +26,7 @@ from rms_ot.flow.simplex.subproblem import (
 from rms_ot.runtime.parallel import run_all
 
 _SIZES = (256, 1024, 8192, 65536)  # in rows, by pass
-_ROWS_PER_SPARED_ARC = 64  # a region's last pivots would be undone at its border
+_ROWS_PER_LEFT_VIOLATION = 64  # a region's last pivots would be undone at its border
 _ROWS_PER_TASK = 2048
 
 
@@ -39,12 +39,12 @@ class RegionalSimplex:
         self._start, self._sinks, self._orders = [(flow, anchors)], sinks, orders
         self._workshop = workshop
 
-    def optimise(self, graph: Graph, tolerance: float, spared: int) -> Optimum:
+    def optimise(self, graph: Graph, tolerance: float, leeway: int) -> Optimum:
         if self._start:
             start = self._improved(load(graph, *self._start.pop()), tolerance)
             self._whole = Simplex(*start, self._sinks, True, self._workshop)
             del start
-        return self._whole.optimise(graph, tolerance, spared)
+        return self._whole.optimise(graph, tolerance, leeway)
 
     def _improved(self, whole: Loaded, tolerance: float) -> tuple[Flow, Floats, Floats]:
         threads, counts = self._workshop
@@ -64,7 +64,7 @@ class RegionalSimplex:
         start = room.flow.first(flows), room.paid[:flows], room.anchors
         simplex = Simplex(*start, sinks, True, workshop)
         flow, _, u, _ = simplex.optimise(
-            room.graph.first(arcs), tolerance, size // _ROWS_PER_SPARED_ARC
+            room.graph.first(arcs), tolerance, size // _ROWS_PER_LEFT_VIOLATION
         )
         paste_in(whole, rows, room.sinks, flow, u)
         return workshop.counts["pivots"]

@@ -29,7 +29,7 @@ class _Policy(NamedTuple):
     """When to pivot, and when to stop."""
 
     tolerance: float
-    spared: int  # a round of the suspects that needs no more pivots than this is the last
+    leeway: int  # a round of the suspects that needs no more pivots than this is the last
     patience: int  # suspects to read past a violated one, in search of a better
     worth: float  # the share of the suspects' usual violation that one on the stack must have
 
@@ -54,9 +54,9 @@ class Simplex:
         self._manner = _LOCAL_MANNER if is_local else _THOROUGH_MANNER
         self._threads, self._counts = workshop
 
-    def optimise(self, graph: Graph, tolerance: float, spared: int) -> Optimum:
-        """Pivot until no more than ``spared`` arcs are violated."""
-        while not self._pivot_on(graph, tolerance, spared):
+    def optimise(self, graph: Graph, tolerance: float, leeway: int) -> Optimum:
+        """Pivot until no more than ``leeway`` arcs are violated."""
+        while not self._pivot_on(graph, tolerance, leeway):
             refresh(self._tree)
         return self.optimum()
 
@@ -64,17 +64,17 @@ class Simplex:
         """The flow as it stands, with potentials that make its arcs tight."""
         return refresh(self._tree)
 
-    def _pivot_on(self, graph: Graph, tolerance: float, spared: int) -> bool:
+    def _pivot_on(self, graph: Graph, tolerance: float, leeway: int) -> bool:
         """Survey and pivot in turn; return whether fresh potentials would call for no more."""
-        tree, policy = self._tree, _Policy(tolerance, spared // 4, *self._manner)
+        tree, policy = self._tree, _Policy(tolerance, leeway // 4, *self._manner)
         allowed = _PIVOTS_PER_NODE * len(tree.edges)
         drift = 0.0  # offsets are only as exact as the largest shift added to them
         while allowed >= 0:
             suspects, violated = survey(tree, graph, tolerance + drift, self._threads)
-            if violated <= spared:
-                return spared > 0 or drift <= tolerance
+            if violated <= leeway:
+                return leeway > 0 or drift <= tolerance
             pivots, drift = self._clear(graph, suspects, policy, drift, allowed)
-            if pivots < policy.spared:  # many arcs are violated, but by only a few vast subtrees
+            if pivots < policy.leeway:  # many arcs are violated, but by only a few vast subtrees
                 return True
             allowed -= pivots
         return False
@@ -98,7 +98,7 @@ def _pivot_slice(
 ) -> tuple[int, bool, float]:
     """Pivot for a bounded time; return the pivots, whether no suspect is left, and the drift."""
     pivots = reads = 0
-    quota = policy.spared if rule.state[0].cursor == 0 else -1  # only a whole round counts
+    quota = policy.leeway if rule.state[0].cursor == 0 else -1  # only a whole round counts
     usual = 0.0  # a running mean; chasing ever smaller violations on the stack can take very long
     while reads + _WORK_PER_PIVOT * pivots < _WORK_PER_SLICE:
         least = policy.tolerance + drift
@@ -108,7 +108,7 @@ def _pivot_slice(
             if arc.source < 0:
                 if pivots <= quota:
                     return pivots, True, drift
-                quota, reads = pivots + policy.spared, reads + rule.state[0].suspects
+                quota, reads = pivots + policy.leeway, reads + rule.state[0].suspects
                 continue
             usual += (-reduced - usual) / 8
         left = pivot(tree, arc, reduced)

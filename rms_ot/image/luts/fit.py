@@ -21,7 +21,7 @@ _WINDOW = 7 * _LEVEL  # the local fit's Gaussian deviation: less mottles skies, 
 _WIDEST_WINDOW = 2.5  # in lattice steps, so that a source of low contrast still gets a curved map
 _NOISE = 2  # the deviation that the ridge takes for noise, in the source's own levels
 _FILL_WINDOW = 4.0  # in lattice steps: how far corrections spread among colours the source lacks
-_SPARSE = 0.01  # a node whose window holds this share of the lightest colour is half trusted
+_SPARSE = 0.01  # a node with this share of the lightest colour near it is half trusted
 
 
 @np.errstate(all="ignore")  # Apple's BLAS raises false flags in matrix products

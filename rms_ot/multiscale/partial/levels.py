@@ -23,13 +23,13 @@ class SparedLevels(Hierarchy):
 
     @staticmethod
     def of(plain: Hierarchy, spares: Spares) -> "SparedLevels":
-        def form(rows: Cloud, cols: Cloud) -> Costs:
+        def costs_between(rows: Cloud, cols: Cloud) -> Costs:
             count = len(rows.mass) - len(spares.row_starts(len(cols.points)))
             rows = Cloud(rows.points[:count], rows.mass[:count], rows.variance)
             cols = cols._replace(mass=cols.mass[: len(cols.points)])
-            return SparedCosts(plain.form(rows, cols), spares)
+            return SparedCosts(plain.costs_between(rows, cols), spares)
 
-        levels = SparedLevels(*plain._replace(form=form))
+        levels = SparedLevels(*plain._replace(costs_between=costs_between))
         levels.plain, levels.spares = plain, spares
         return levels
 
@@ -53,7 +53,7 @@ class SparedLevels(Hierarchy):
     def carry_down(self, u: Floats, v: Floats, start: int, stop: int, slack: float) -> Floats:
         (x, y), fine_y = self.plain.at(start), self.plain.at(stop)[1]
         shift = np.median(capped(v, self.spares)[:: 1 + len(v) // 64])
-        own = self.plain.form(x, fine_y).least_by_column(u[: len(x.mass)] + shift, slack)
+        own = self.plain.costs_between(x, fine_y).least_by_column(u[: len(x.mass)] + shift, slack)
         carried = np.append(own, v[len(y.mass) :] - shift)
         carried[: len(own)] = capped(carried, self.spares)
         return carried
@@ -69,10 +69,10 @@ class SparedLevels(Hierarchy):
         for depth in range(start, stop):
             (x, y), (fine_x, fine_y) = self.plain.at(depth), self.plain.at(depth + 1)
             if fine_y is not y:
-                by_column = self.plain.form(x, fine_y).of
+                by_column = self.plain.costs_between(x, fine_y).of
                 flow = _split(flow.transposed(), fine_y, by_column, swap=True).transposed()
             if fine_x is not x:
-                flow = _split(flow, fine_x, self.plain.form(fine_x, fine_y).of, swap=False)
+                flow = _split(flow, fine_x, self.plain.costs_between(fine_x, fine_y).of, swap=False)
         return self._with_spare_rows(
             flow, stop, unserved[len(unserved) - len(self.spares.columns) :]
         )
