@@ -17,10 +17,14 @@ from rms_ot.runtime.parallel import checkpoint
 
 _NODES = 40  # along each edge of the cube around the source's colours
 _LEVEL = 1 / 255
-_WINDOW = 7 * _LEVEL  # the local fit's Gaussian deviation: less mottles skies, more dulls palettes
-_WIDEST_WINDOW = 2.5  # in lattice steps, so that a source of low contrast still gets a curved map
+_BANDWIDTH = (
+    7 * _LEVEL
+)  # the local fit's Gaussian deviation: less mottles skies, more dulls palettes
+_WIDEST_BANDWIDTH = (
+    2.5  # in lattice steps, so that a source of low contrast still gets a curved map
+)
 _NOISE = 2  # the deviation that the ridge takes for noise, in the source's own levels
-_FILL_WINDOW = 4.0  # in lattice steps: how far corrections spread among colours the source lacks
+_FILL_BANDWIDTH = 4.0  # in lattice steps: how far corrections spread among colours the source lacks
 _SPARSE = 0.01  # a node with this share of the lightest colour near it is half trusted
 
 
@@ -35,7 +39,7 @@ def fit_color_map(colors: Floats, targets: Floats, weights: Floats) -> Lattice:
 
     affine = _ridge_fit(moments.sum(axis=0), ridge, prior=step * _onto_span(targets))
     moments[:, :, 4:] -= moments[:, :, :4] @ affine  # now the moments of what it leaves over
-    local = _blur(moments, min(_WINDOW / step, _WIDEST_WINDOW))
+    local = _blur(moments, min(_BANDWIDTH / step, _WIDEST_BANDWIDTH))
     mass = local[:, 0, 0]
     trust = mass / (mass + _SPARSE * weights[weights > 0].min() / weights.sum())
     near = trust > 1e-6
@@ -88,7 +92,7 @@ def _filled(corrections: Floats, trust: Floats) -> Floats:
 
     Other images have colours that the source lacks, and the map must be smooth there too.
     """
-    wide = _blur(trust * corrections, _FILL_WINDOW) / (_blur(trust, _FILL_WINDOW) + 1)
+    wide = _blur(trust * corrections, _FILL_BANDWIDTH) / (_blur(trust, _FILL_BANDWIDTH) + 1)
     return trust * corrections + (1 - trust) * wide
 
 
