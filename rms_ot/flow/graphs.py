@@ -38,15 +38,16 @@ def graph_of(
     return Graph(starts[:-1], rows, cols, cost if cost.flags.owndata else cost.copy())
 
 
-def extend(graph: Graph, extra: Graph, sinks: int) -> None:
-    """Add arcs to a graph from ``graph_of``, spoiling ``extra``. No view of its arrays may exist.
+def extend(graph: Graph, extra: Graph, sinks: int) -> int:
+    """Add arcs to a graph from ``graph_of``, spoiling ``extra``; return how many were new.
 
-    A graph is the largest thing in memory, so it grows in place.
+    A graph is the largest thing in memory, so it grows in place: no view of its arrays may exist.
     """
     added = _drop_known(graph, extra, np.zeros(sinks, np.int32))
     for column in (graph.rows, graph.cols, graph.cost):
         column.resize(len(column) + added, refcheck=False)
     _insert(graph, extra, added)
+    return added
 
 
 @kernel

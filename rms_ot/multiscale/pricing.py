@@ -78,11 +78,11 @@ def solve_level(
     The list is emptied, to free its memory. A solver's last steps are its dearest, and new arcs
     would undo them. So ``leeway`` arcs may stay violated at the first pricing, and fewer later.
     """
-    graph = graph_of(parts, costs.shape, costs.of)
+    graph, tie_share = graph_of(parts, costs.shape, costs.of), TIE_SHARE
     for rounds in itertools.count(1):
         flow, paid, u, v = solver.optimise(graph, tolerance, leeway)
         cost, typical = means(flow.amount, paid)
-        tolerance, leeway = TIE_SHARE * typical, leeway // 32
+        tolerance = tie_share * typical
         if cost == 0.0 and not costs.is_signed:
             return Outcome(flow, 0.0, np.zeros_like(u), np.zeros_like(v))
         feasible_u, parts = costs.price(u, v, tolerance)
@@ -98,7 +98,9 @@ def solve_level(
         if violated == 0 or good_enough(outcome, violated):
             break
         del flow, paid
-        extend(graph, found, costs.shape[1])
+        if not extend(graph, found, costs.shape[1]) and not leeway:
+            tie_share *= 2  # the solver knew these arcs, so rounding violates them: outgrow it
+        leeway //= 32
     counts["arcs"] += len(graph.cost)
     return outcome
 

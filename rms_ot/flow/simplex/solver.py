@@ -22,6 +22,7 @@ from rms_ot.runtime.parallel import checkpoint
 _WORK_PER_SLICE = 50_000_000  # in suspects read, or the like, for one kernel call
 _WORK_PER_PIVOT = 1000
 _PIVOTS_PER_NODE = 2  # between refreshes, so that rounding cannot gather without end
+_USUAL_REFRESHES = 32
 _LOCAL_MANNER, _THOROUGH_MANNER = (3, 0.5), (50, 1.0)  # a policy's patience and worth
 
 
@@ -56,8 +57,12 @@ class Simplex:
 
     def optimise(self, graph: Graph, tolerance: float, leeway: int) -> Optimum:
         """Pivot until no more than ``leeway`` arcs are violated."""
+        refreshes = 0
         while not self._pivot_on(graph, tolerance, leeway):
             refresh(self._tree)
+            refreshes += 1
+            if refreshes > _USUAL_REFRESHES:  # rounding alone may keep violations alive: outgrow it
+                tolerance *= 2
         return self.optimum()
 
     def optimum(self) -> Optimum:

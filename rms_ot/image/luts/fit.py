@@ -17,12 +17,8 @@ from rms_ot.runtime.parallel import checkpoint
 
 _NODES = 40  # along each edge of the cube around the source's colours
 _LEVEL = 1 / 255
-_BANDWIDTH = (
-    7 * _LEVEL
-)  # the local fit's Gaussian deviation: less mottles skies, more dulls palettes
-_WIDEST_BANDWIDTH = (
-    2.5  # in lattice steps, so that a source of low contrast still gets a curved map
-)
+_BANDWIDTH = 7 * _LEVEL  # of the local fit's Gaussian: less mottles skies, more dulls palettes
+_WIDEST_BANDWIDTH = 2.5  # in lattice steps, so that a faint source still gets a curved map
 _NOISE = 2  # the deviation that the ridge takes for noise, in the source's own levels
 _FILL_BANDWIDTH = 4.0  # in lattice steps: how far corrections spread among colours the source lacks
 _SPARSE = 0.01  # a node with this share of the lightest colour near it is half trusted
