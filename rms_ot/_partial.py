@@ -58,11 +58,8 @@ def solve_partial(
 
 
 def _is_amount(value: Any) -> bool:
-    return (
-        isinstance(value, numbers.Real)
-        and not isinstance(value, bool)
-        and 0 <= value <= sys.float_info.max
-    )
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_number and 0 <= value <= sys.float_info.max
 
 
 def _mass_to_move(mass: float | str, problem: Problem) -> float:

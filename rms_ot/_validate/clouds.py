@@ -62,7 +62,8 @@ def clean_problem(
         if n == m != dimension and counts == {dimension}:
             raise type(error)(f"{error}, or pass {transposing(x, y, names)}") from None
         raise
-    problem = Problem(*finite_clouds(first, second, *weights[:2], names), *weights)
+    first, second = finite_clouds(first, second, *weights[:2], names)
+    problem = Problem(first, second, *weights)
 
     if warn:
         if a is None and b is None:  # weights would have told how many points there are

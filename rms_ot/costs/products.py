@@ -61,7 +61,7 @@ def bracket_table(x: Floats, y: Floats, law: Law, threads: int) -> tuple[Floats,
         return sums
 
     shares = run_all(measure_all, range(0, _SHARES * _RUN, _RUN), threads)
-    dots, x_norms, y_norms = (sum(parts) for parts in zip(*shares, strict=True))
+    dots, x_norms, y_norms = (np.sum(parts, axis=0) for parts in zip(*shares, strict=True))
     sizes, single = x_norms[:, None] + y_norms, np.dtype(np.float32)
     error = sizes * _error_share(_RUN, single) + 8.0 * x.shape[1] * float(np.finfo(single).tiny)
     squares = sizes - 2.0 * dots

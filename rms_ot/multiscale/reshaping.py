@@ -35,7 +35,7 @@ class _Side(NamedTuple):
     """One cloud on a solved level."""
 
     chart: Chart
-    count: int  # of points
+    size: int  # in points
     height: int  # of the cells
     centroids: Floats
     partner: Ints  # by cell: the other side's cell that takes most from it
@@ -58,9 +58,8 @@ class Reshaper:
         worst = max(map(_misfit, couplers, counts, (depth, depth)))
         self._next_depth = depth + (2 if self._restarts or worst > _GOOD_FIT else 4)
         # Landmarks show a part of the variation, so that any order for them alone seems better.
-        reluctance = (1 + (left <= _LATE or self._is_by_landmarks(hierarchy))) * (
-            1 + 3 * self._is_loose
-        )
+        is_doubtful = left <= _LATE or self._is_by_landmarks(hierarchy)
+        reluctance = (2 if is_doubtful else 1) * (4 if self._is_loose else 1)
         is_cheap = is_first and left > _LATE and reluctance == 1
         if not worst > (_GOOD_FIT if is_cheap else _BAD_FIT * reluctance):
             return None
@@ -94,7 +93,7 @@ class Reshaper:
         if bend < 0.0:
             bend += min(_thinness(*sides), _thinness(*sides[::-1])) / _LONGEST_CELL**2
         is_upright = ground is not None and ground.metric == "cityblock"
-        return [_coupler(*pair, bend, is_upright) for pair in (sides, sides[::-1])]
+        return [_coupler(own, other, bend, is_upright) for own, other in (sides, sides[::-1])]
 
 
 # The coupling of some points, which are every ``2**k``-th of their runs.
@@ -108,7 +107,7 @@ def _own_chart(points: Floats) -> Chart:
 def _coupler(own: _Side, other: _Side, bend: float, is_upright: bool) -> _Coupler:
     def couple(chosen: Ints, skipped: int) -> Coupling:
         mates = np.empty_like(chosen)
-        _deal_partners(chosen, own.partner, own.height, other.height, other.count, mates)
+        _deal_partners(chosen, own.partner, own.height, other.height, other.size, mates)
         points, partners = own.chart(chosen), other.chart(mates)
         moves = partners
         if bend:  # the points' own moves add the doubt that a coarse plan leaves in its rays
@@ -146,7 +145,7 @@ def _choose_blocks(count: int, top: int, height: int, chosen: Ints) -> None:
 
 def _thinness(own: _Side, other: _Side) -> float:
     """The cloud's variance across the moves, over that along them and their squared length."""
-    chosen = np.arange(0, own.count, 1 + own.count // 64)
+    chosen = np.arange(0, own.size, 1 + own.size // 64)
     cells, offsets = chosen >> own.height, own.chart(chosen)
     moves = other.centroids[own.partner[cells]] - own.centroids[cells]
     offsets -= offsets.mean(axis=0)

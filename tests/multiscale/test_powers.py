@@ -122,7 +122,7 @@ def test_a_long_line(p):
     assert result.gap < 1e-10
 
 
-@pytest.mark.parametrize(("n", "coordinates"), [(700, 6), (700, 60), (150, 300)])
+@pytest.mark.parametrize(("n", "coordinates"), [(700, 6), (700, 60), (150, 300), (60, 2500)])
 @pytest.mark.parametrize("name", ["far", "nearly equal", "tight clusters", "far apart", "binary"])
 def test_matrix_products_never_decide_the_proof(name, n, coordinates):
     rng = np.random.default_rng(0)

@@ -52,8 +52,9 @@ def _solve(
         small.potential[node] = -v[node - sources]
     arcs = _pour_greedily(table, a, b, small.potential[sources:], amounts[2], flow, paid, anchors)
     grow_from(basis, flow, paid[:arcs], anchors, small.paths)
-    while _pivot_slice(table, a, small, _refresh(small, paid)):
-        pass
+    growth = 1.0  # should rounding alone keep violations alive, the tolerance outgrows them
+    while _pivot_slice(table, a, small, growth * _refresh(small, paid)):
+        growth *= 1.25
     for sink in range(len(b)):
         v[sink] = -small.potential[sources + sink]
     return list_flow(basis, flow, paid)

@@ -34,7 +34,9 @@ def whole_masses(a: Floats, b: Floats) -> Masses:
     masses = _counts(a, b)
     if masses is None:
         unit = math.ldexp(1.0 / _MOST_UNITS, math.frexp(max(totals))[1])
-        masses = Masses(*(np.ceil(side / unit).astype(np.int64) for side in (a, b)), unit)
+        masses = Masses(
+            np.ceil(a / unit).astype(np.int64), np.ceil(b / unit).astype(np.int64), unit
+        )
     if math.isclose(*totals, rel_tol=_SAME):
         masses.b[masses.b.argmax()] += masses.a.sum() - masses.b.sum()
     return masses

@@ -24,7 +24,9 @@ _GO_BETWEENS = "rms_ot.", "torch._dynamo."
 
 @functools.wraps(dist)
 def _dist_lazy_if_possible(**arguments: Any) -> Any:
-    return dist(**{"lazy": can_be_lazy(**arguments)} | arguments)
+    if "lazy" not in arguments:
+        arguments["lazy"] = can_be_lazy(**arguments)
+    return dist(**arguments)
 
 
 def replacements() -> Replacements:
