@@ -135,3 +135,11 @@ def test_eps_is_proved_and_threads_change_nothing(family, leeway):
 def test_what_cannot_be_done_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         rms_ot.solve([[0, 0], [1, 0]], [[3, 4]], **options)
+
+
+@pytest.mark.parametrize("mass", [0.3, 1 - 1e-9])
+def test_the_mass_moved_keeps_its_digits_beside_a_far_larger_total(mass):
+    rng = np.random.default_rng(0)
+    x, y = rng.random((2, 6000, 2))
+    result = rms_ot.solve(x, y, b=1 + rng.random(6000), mass=mass)
+    assert result.moved == pytest.approx(mass, rel=1e-13, abs=0)

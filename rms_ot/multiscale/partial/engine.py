@@ -71,7 +71,8 @@ def _flow(
             problem, a, b, settings, workshop, lambda rows, _: spares_for_penalty(rows, penalty)
         )
     # A penalty that no pair's cost reaches moves all, and would only drown the costs in rounding.
-    moved = masses.most if mass is None else units_to_move(mass, masses)
+    smaller_total = float(min(problem.a.sum(), problem.b.sum()))
+    moved = masses.most if mass is None else units_to_move(mass / smaller_total, masses)
     spares_for = partial(spares_for_mass, moved=moved, barred=2.0 * farthest or 1.0)
     flow, u, v = descend(problem, a, b, settings, workshop, spares_for)
     if flow.amount.sum() != moved:  # within eps, a little may still flow along barred arcs

@@ -42,9 +42,12 @@ def whole_masses(a: Floats, b: Floats) -> Masses:
     return masses
 
 
-def units_to_move(mass: float, masses: Masses) -> int:
-    """A mass that is a whole number of the lightest points, up to rounding, is exactly that."""
-    units = mass / masses.unit
+def units_to_move(share: float, masses: Masses) -> int:
+    """A share of the smaller total, so that it is rounded up as much as that side's weights were.
+
+    A whole number of the lightest points, up to rounding, is exactly that.
+    """
+    units = share * masses.most
     if units >= masses.most * (1.0 - _SAME):
         return masses.most
     for side in (masses.a, masses.b):
