@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.runtime.catalogue_plugin"]
+pytest_plugins = ["tests.old_libraries_plugin", "tests.runtime.catalogue_plugin"]
 
 # Seeded, and without deadlines: a first example may wait for the compiler.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

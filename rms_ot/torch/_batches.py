@@ -54,7 +54,8 @@ def _items(batch: Any) -> list[Tensor] | None:
     """The items of a nested tensor or of a list of tensors; None for anything else."""
     if isinstance(batch, Tensor):
         return list(batch.unbind()) if batch.is_nested else None
-    is_list = isinstance(batch, list | tuple) and all(isinstance(item, Tensor) for item in batch)
+    # The compiler of torch 2.4 cannot trace a union of types.
+    is_list = isinstance(batch, (list, tuple)) and all(isinstance(item, Tensor) for item in batch)
     return list(batch) if is_list and batch else None
 
 
