@@ -31,10 +31,14 @@ def tour() -> None:
         for dtype in ("f8", "f4", "i8"):
             for order in "CF":
                 rms_ot.emd2(rms_ot.unif(n), rms_ot.unif(m), (100 * matrix).astype(dtype, order))
-    x, y = rng.random((2, 15_000, 2))  # large levels have kernels of their own
-    for options in ({}, {"p": 1}):
-        rms_ot.solve(x, y, **options)
-        rms_ot.solve(x, y[1:], **options)
+    x, y = rng.random((2, 15_000, 3))  # large levels have kernels of their own
+    for dimension in (1, 2, 3):
+        clouds = x[:, :dimension], y[:, :dimension] + 0.5
+        for options in ({}, {"p": 1}):
+            rms_ot.solve(*clouds, **options)
+            rms_ot.solve(clouds[0], clouds[1][1:], **options)
+        if dimension < 3:
+            rms_ot.solve(*clouds, eps=0.5, method="quadtree")
 
 
 def _python(code: str) -> None:
