@@ -23,8 +23,8 @@ from rms_ot.runtime.scatter import next_noise
 
 _MOST_COORDINATES = 16  # with more, points are placed by their costs, as a matrix's rows are
 _LOOSE_EPS = 1e-3  # a looser proof mostly comes from a coarse level, whatever the cells' shape
-_LONGEST_CELL = 25.0  # in widths, for a round cloud; rays are not straight to any finer angle
-_DOUBT = 0.25  # the share of its ends' offsets by which a move is taken to miss its ray
+_LONGEST_CELL = 35.0  # in widths, for a round cloud; rays are not straight to any finer angle
+_DOUBT = 0.7  # the share of its ends' offsets by which a move is taken to miss its ray
 _POINTS_PER_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 1024, 2, 24
 _GOOD_FIT, _BAD_FIT = 1.25, 2.0
 _GOLDEN = 2654435761  # 2**32 over the golden ratio
@@ -144,7 +144,11 @@ def _choose_blocks(count: int, top: int, height: int, chosen: Ints) -> None:
 
 
 def _thinness(own: _Side, other: _Side) -> float:
-    """The cloud's variance across the moves, over that along them and their squared length."""
+    """The cloud's variance across the moves, over that along them and their squared length.
+
+    The length counts only so far. In a tiny cloud, cells would otherwise span whole rays, and no
+    coarse level would see how the rays fan out.
+    """
     chosen = np.arange(0, own.size, 1 + own.size // 64)
     cells, offsets = chosen >> own.height, own.chart(chosen)
     moves = other.centroids[own.partner[cells]] - own.centroids[cells]
@@ -152,7 +156,7 @@ def _thinness(own: _Side, other: _Side) -> float:
     length = float(np.square(moves).sum()) + 1e-300
     along = float(np.square(product(offsets, moves.T)).sum()) / length
     across = float(np.square(offsets).sum()) - along
-    return min(max(across / (along + length), 1e-12), 1.0)
+    return min(max(across / (along + min(length, 2.0 * along) + 1e-300), 1e-12), 1.0)
 
 
 @kernel
