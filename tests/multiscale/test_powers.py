@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
 
 import rms_ot
 from benchmarks.families import sample
 from benchmarks.problems import gaussian_and_mixture, random_weights
+from rms_ot.image import pixel_distribution
 from tests.multiscale.soak import check_coordinates, check_powers
 from tests.oracles import assignment_cost, check_proof, pot_cost
 
@@ -178,3 +180,18 @@ def test_bad_grounds_are_refused(options, message):
 def test_a_cost_that_underflows_warns():
     with pytest.warns(rms_ot.AccuracyWarning, match="too small"):
         rms_ot.solve(P, P + 1e-9, p=50)
+
+
+@pytest.mark.parametrize("p", [60, 230])
+def test_a_steep_power_keeps_its_digits(p):
+    x, y = np.random.default_rng(5).random((2, 300, 2))
+    result = rms_ot.solve(x, y, p=p)
+    assert result.cost == pytest.approx(assignment_cost(x, y, p=p), rel=1e-9, abs=0)
+    assert result.gap <= 1e-9
+
+
+def test_a_blob_against_its_slight_blur_is_proved():
+    grid = np.linspace(-0.5, 0.5, 126)
+    blob = np.exp(-(grid**2 + grid[:, None] ** 2) / 0.005)
+    (x, a), (y, b) = map(pixel_distribution, (blob, gaussian_filter(blob, 0.3)[:100]))
+    assert rms_ot.solve(x, y, a, b).gap <= 1e-9
