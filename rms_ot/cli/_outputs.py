@@ -1,11 +1,8 @@
-"""Writing files: whole or not at all, and never over an input."""
+"""Refusing outputs that cannot be written, or that are inputs."""
 
-import contextlib
 import errno
 import os
-import secrets
-import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
@@ -33,35 +30,6 @@ def check_outputs(outputs: Iterable[str | None], inputs: Sequence[str]) -> None:
         if not all(os.access(path, os.W_OK) for path in (target, target.parent) if path.exists()):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), output)
         accepted.append(output)
-
-
-def write_all(contents: Mapping[str, bytes]) -> None:
-    """Write every file beside its place, and only then move them all in."""
-    staged: dict[Path, Path] = {}
-    try:
-        for output, data in contents.items():
-            target = Path(os.path.realpath(output))
-            draft = target.with_name(f".rms-ot-{secrets.token_hex(8)}.tmp")
-            staged[draft] = target
-            try:
-                _write(draft, data, target)
-            except OSError as error:
-                raise OSError(error.errno, error.strerror, output) from error
-        for draft, target in staged.items():
-            os.replace(draft, target)
-    finally:
-        for draft in staged:
-            with contextlib.suppress(OSError):
-                draft.unlink()
-
-
-def _write(draft: Path, data: bytes, target: Path) -> None:
-    with open(draft, "xb") as file:
-        with contextlib.suppress(OSError):  # no older file, or a disk without permissions
-            shutil.copymode(target, draft)
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def _is_inside(path: str, folder: str) -> bool:

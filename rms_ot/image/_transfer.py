@@ -1,9 +1,6 @@
 """Colour transfer: from a transport plan to a map of colours, and from that to new pictures."""
 
-import contextlib
 import os
-import shutil
-import uuid
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +17,7 @@ from rms_ot.image.luts.cube import CUBE_NODES, format_cube, parse_cube
 from rms_ot.image.luts.fit import fit_color_map
 from rms_ot.image.luts.lattice import Lattice, node_indices, plain_lattice
 from rms_ot.runtime.parallel import checkpoint
+from rms_ot.runtime.writing import write_all
 
 
 class ColorMap:
@@ -73,7 +71,7 @@ class ColorMap:
             >>> from rms_ot.image import color_map
             >>> color_map([[0.1, 0.5]], [[0.4, 0.8]]).save("brighten.cube")
         """
-        _write_whole(path, cube_bytes(self))
+        _write_whole(os.fspath(path), cube_bytes(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "ColorMap":
@@ -160,21 +158,11 @@ def _painted(picture: Picture, lattice: Lattice, strength: float, smooth: bool) 
     return picture._replace(colors=painted)
 
 
-def _write_whole(path: str | os.PathLike[str], data: bytes) -> None:
+def _write_whole(path: str, data: bytes) -> None:
     """Write a file so that a failure leaves what was there before."""
-    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or device cannot be replaced
+    if os.path.isfile(path):
+        Path(path).open("ab").close()  # a read-only file is refused, not replaced
+    elif os.path.exists(path):  # a pipe or device cannot be replaced
         Path(path).write_bytes(data)
         return
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{uuid.uuid4().hex}.cube")
-    try:
-        draft.write_bytes(data)
-        if target.exists():
-            target.open("ab").close()  # a read-only file is refused, not replaced
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    write_all({path: data})

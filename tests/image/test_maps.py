@@ -163,11 +163,10 @@ def test_a_damaged_file_is_named(tmp_path, text, message):
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     colors = loaded(tmp_path, text := "LUT_3D_SIZE 2\n" + CORNERS)
 
-    def fill_the_disk(path, data):
-        path.write_text("TITLE")
+    def fill_the_disk(descriptor):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
+    monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(OSError, match=r"No space .*a\.cube"):
         colors.save(tmp_path / "a.cube")
     assert os.listdir(tmp_path) == ["a.cube"]

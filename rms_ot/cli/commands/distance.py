@@ -11,11 +11,11 @@ from rms_ot._result import Transport
 from rms_ot._solve import solve
 from rms_ot.cli import _reports
 from rms_ot.cli._arguments import UsageError
-from rms_ot.cli._outputs import write_all
 from rms_ot.cli.commands import options
 from rms_ot.cli.commands.inputs import Input, read_inputs
 from rms_ot.cli.commands.partial import is_partial
 from rms_ot.cli.readers.reading import Readings, TableReading
+from rms_ot.runtime.writing import write_all
 
 _COLOR_AXES = {"lab": ["L*", "a*", "b*"], "ab": ["a*", "b*"], "rgb": ["R", "G", "B"]}
 

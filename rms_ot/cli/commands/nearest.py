@@ -10,7 +10,6 @@ from PIL import Image
 from rms_ot._many import Bounds, as_distances, find_nearest
 from rms_ot.cli import _reports
 from rms_ot.cli._arguments import STANDARD_INPUT, UsageError
-from rms_ot.cli._outputs import write_all
 from rms_ot.cli.commands import options
 from rms_ot.cli.commands.distance import axis_names
 from rms_ot.cli.commands.inputs import Input, decoders_silenced, kind_of, read_inputs
@@ -18,6 +17,7 @@ from rms_ot.cli.commands.partial import is_partial, solve_each
 from rms_ot.cli.readers.images import read_picture
 from rms_ot.cli.readers.reading import PixelReading
 from rms_ot.image._formats import image_files
+from rms_ot.runtime.writing import write_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

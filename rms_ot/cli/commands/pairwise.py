@@ -11,10 +11,10 @@ from rms_ot._many import Bounds, Cloud, as_distances, solve_pairs
 from rms_ot.cli import _reports
 from rms_ot.cli._arguments import UsageError
 from rms_ot.cli._messages import tell
-from rms_ot.cli._outputs import write_all
 from rms_ot.cli.commands import options
 from rms_ot.cli.commands.inputs import kind_of, read_inputs
 from rms_ot.cli.commands.partial import is_partial, solve_each, total_of
+from rms_ot.runtime.writing import write_all
 
 
 def execute(arguments: Namespace) -> str:

@@ -6,13 +6,13 @@ from argparse import Namespace
 from PIL import Image
 
 from rms_ot.cli._arguments import UsageError
-from rms_ot.cli._outputs import write_all
 from rms_ot.cli.commands import options
 from rms_ot.cli.commands.distance import plan_file, report
 from rms_ot.cli.commands.inputs import decoders_silenced
 from rms_ot.cli.readers.images import image_format, read_picture
 from rms_ot.image._picture import Picture
 from rms_ot.image._transfer import cube_bytes, fit_map
+from rms_ot.runtime.writing import write_all
 
 _WITHOUT_ALPHA = ("BMP", "JPEG", "MPO", "PCX", "PPM")
 _LOSSY = ("AVIF", "JPEG", "WEBP")
