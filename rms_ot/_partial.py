@@ -9,7 +9,7 @@ from rms_ot._problem import Problem, Settings
 from rms_ot._result import Transport
 from rms_ot._units import cost_in_safe_units, from_safe_units, to_safe_units
 
-_LEEWAY = 1e-6  # the share by which a mass may exceed a total, as float32 weights make it
+_MOST_EXCESS = 1e-6  # the share by which a mass may exceed a total, as float32 weights make it
 
 
 def check_partial(mass: Any, penalty: Any, method: str) -> None:
@@ -62,11 +62,16 @@ def _is_amount(value: Any) -> bool:
     return is_number and 0 <= value <= sys.float_info.max
 
 
+def exceeds(mass: float, total: float) -> bool:
+    """Whether a mass is more than a total can give, beyond rounding."""
+    return mass > total * (1.0 + _MOST_EXCESS)
+
+
 def _mass_to_move(mass: float | str, problem: Problem) -> float:
     totals = float(problem.a.sum()), float(problem.b.sum())
     if isinstance(mass, str):
         return min(totals)
-    if mass > min(totals) * (1.0 + _LEEWAY):
+    if exceeds(mass, min(totals)):
         raise ValueError(
             f"mass={float(mass):.9g} is more than can be moved: a totals {totals[0]:.9g} and "
             f"b totals {totals[1]:.9g}. Give at most the smaller, or 'all'. "

@@ -6,10 +6,10 @@ import numpy as np
 
 from rms_ot._arrays import Bools, Floats, Ints
 from rms_ot.runtime.jit import inline_step, kernel
+from rms_ot.runtime.scatter import GOLDEN
 
 # Potentials are good to this share of their size, so smaller reduced costs mean nothing.
 NOISE = 2.0**-48
-_SCATTER = np.uint32(2654435761)  # 2**32 over the golden ratio
 
 
 class Pairs(NamedTuple):
@@ -116,7 +116,7 @@ def join_flows(*parts: Flow) -> Flow:
 
 def scattered(items: Ints) -> Ints:
     """The items in a fixed order in which each is far from the last."""
-    return items[np.argsort(np.arange(len(items), dtype=np.uint32) * _SCATTER)]
+    return items[np.argsort(np.arange(len(items), dtype=np.uint32) * np.uint32(GOLDEN))]
 
 
 def found_pairs(queries: Ints, index: Ints) -> Pairs:

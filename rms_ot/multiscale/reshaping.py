@@ -19,7 +19,7 @@ from rms_ot.geometry.ground import product
 from rms_ot.multiscale.levels import Hierarchy
 from rms_ot.runtime.jit import kernel
 from rms_ot.runtime.parallel import run_all, threads_for
-from rms_ot.runtime.scatter import next_noise
+from rms_ot.runtime.scatter import GOLDEN, next_noise
 
 _MOST_COORDINATES = 16  # with more, points are placed by their costs, as a matrix's rows are
 _LOOSE_EPS = 1e-3  # a looser proof mostly comes from a coarse level, whatever the cells' shape
@@ -27,7 +27,6 @@ _LONGEST_CELL = 35.0  # in widths, for a round cloud; rays are not straight to a
 _DOUBT = 0.7  # the share of its ends' offsets by which a move is taken to miss its ray
 _POINTS_PER_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 1024, 2, 24
 _GOOD_FIT, _BAD_FIT = 1.25, 2.0
-_GOLDEN = 2654435761  # 2**32 over the golden ratio
 _LATE = 3  # depths above the finest, from which starting again wastes much
 
 
@@ -165,7 +164,7 @@ def _deal_partners(
 ) -> None:
     """Give each chosen point a member of its cell's partner, as if at random."""
     for place, point in enumerate(chosen):
-        within = (point * _GOLDEN & 0xFFFFFFFF) >> 32 - their_height
+        within = (point * GOLDEN & 0xFFFFFFFF) >> 32 - their_height
         mates[place] = min((partner[point >> height] << their_height) + within, their_count - 1)
 
 

@@ -3,6 +3,7 @@
 from rms_ot.runtime.jit import inline_step
 
 SCATTER = 1_000_003  # a prime: its multiples, modulo any smaller count, scatter over all places
+GOLDEN = 2654435761  # 2**32 over the golden ratio: its multiples scatter modulo 2**32
 
 
 @inline_step

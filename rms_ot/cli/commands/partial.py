@@ -10,8 +10,7 @@ from rms_ot._arrays import Floats
 from rms_ot._many import Cloud
 from rms_ot._many.inputs import checked_options
 from rms_ot._many.pairs import Options, proof_of, share_threads, solve_pair
-
-_ROUNDING = 1e-6  # the share by which ``solve`` lets a mass exceed a total
+from rms_ot._partial import exceeds
 
 
 def is_partial(arguments: Namespace) -> bool:
@@ -33,7 +32,7 @@ def check_totals(arguments: Namespace, clouds: Sequence[Cloud]) -> None:
             stacklevel=1,
         )
     lightest = min(clouds, key=total_of)
-    if isinstance(arguments.mass, float) and arguments.mass > total_of(lightest) * (1 + _ROUNDING):
+    if isinstance(arguments.mass, float) and exceeds(arguments.mass, total_of(lightest)):
         raise ValueError(
             f"--mass {arguments.mass:g} is more than {lightest.name} has; "
             f"give --mass {total_of(lightest):.9g} at most"
